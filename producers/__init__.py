@@ -1,0 +1,1 @@
+"""What feeds an auction: logs, generated markets, replays, sellers and the live client."""

@@ -1,0 +1,1 @@
+"""The auction, its oracle, and the Kafka pipeline that runs them."""

@@ -1,0 +1,84 @@
+"""A set is worth, over the targets, weight * the best member's `max(0, 1 - distance / radius)`."""
+
+from math import cos, fsum, pi, radians, sin
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from stream.agents import Agent, Demand, Target
+from stream.errors import InputError
+from stream.valuations.protocol import Footprint
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+class TargetIndex:
+    """A k-d tree of the targets.
+
+    Places on the globe are held as points in space. The chord between two of them grows with their
+    great-circle distance, so one tree serves the poles and the date line alike.
+    """
+
+    def __init__(self, demand: Demand) -> None:
+        if not demand.radius or demand.radius < 0:
+            raise InputError("the facility valuation needs a radius above 0 (--radius)")
+        if not demand.targets:
+            raise InputError("the facility valuation needs at least one target (--targets)")
+        self._radius = demand.radius
+        self._on_globe = demand.targets[0].lat is not None
+        self._points = np.array([self._locate(target) for target in demand.targets])
+        self._tree = KDTree(self._points)
+        self._range = self._radius
+        if self._on_globe:
+            self._range = 2 * EARTH_RADIUS_KM * sin(min(self._radius / EARTH_RADIUS_KM, pi) / 2)
+        self.weights = np.array([target.weight for target in demand.targets], dtype=float)
+
+    def reach(self, agent: Agent) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The targets within the radius, and what the agent alone is worth to each."""
+        point = self._locate(agent)
+        near = np.array(self._tree.query_ball_point(point, self._range * (1 + 1e-9)), dtype=np.intp)
+        distance = np.sqrt(np.square(self._points[near] - point).sum(axis=1))
+        if self._on_globe:
+            half_chord = np.minimum(distance / (2 * EARTH_RADIUS_KM), 1.0)
+            distance = 2 * EARTH_RADIUS_KM * np.arcsin(half_chord)
+        return near, self.weights[near] * np.maximum(0.0, 1.0 - distance / self._radius)
+
+    def _locate(self, place: Agent | Target) -> tuple[float, ...]:
+        if not self._on_globe and place.x is not None and place.y is not None:
+            return place.x, place.y
+        if self._on_globe and place.lat is not None and place.lon is not None:
+            lat, lon = radians(place.lat), radians(place.lon)
+            ring = EARTH_RADIUS_KM * cos(lat)
+            return ring * cos(lon), ring * sin(lon), EARTH_RADIUS_KM * sin(lat)
+        wanted = "lat and lon" if self._on_globe else "x and y"
+        raise InputError(f"every agent and target needs {wanted}, as the first target has")
+
+
+class Facility:
+    """
+    >>> hired = Facility(Demand(targets=[Target(x=0, y=0, weight=2)], radius=10))
+    >>> hired.marginal(Agent("w1", x=3, y=4))
+    1.0
+    """
+
+    columns = ("lat", "lon", "x", "y")
+    monotone = True
+    submodular = True
+
+    def __init__(self, demand: Demand) -> None:
+        self._index = TargetIndex(demand)
+        self._served = np.zeros(len(demand.targets))
+
+    def marginal(self, agent: Agent) -> float:
+        near, worth = self._index.reach(agent)
+        return fsum(np.maximum(worth - self._served[near], 0.0).tolist())
+
+    def add(self, agent: Agent) -> None:
+        near, worth = self._index.reach(agent)
+        self._served[near] = np.maximum(self._served[near], worth)
+
+    def footprint(self, agent: Agent) -> Footprint:
+        near, worth = self._index.reach(agent)
+        improved = near[worth > self._served[near]].tolist()
+        return Footprint(reads=improved, writes=improved)
