@@ -5,6 +5,7 @@ workers with different limits would reject different events.
 """
 
 RECORD_BYTES = 1_000_000
+RECORD_LINES = 50_000
 NESTING = 8
 LIST_LENGTH = 50_000
 ID_LENGTH = 256
@@ -22,3 +23,5 @@ WAITING_ARRIVALS = 100_000
 """In one auction, arrived and not yet decided."""
 REMEMBERED_AGENTS = 50_000
 """In one partition's finished auctions, kept to tell a late repeat from a new arrival."""
+REJECT_COUNTERS = 100_000
+"""In one partition: the auction ids, known or not, whose rejects are being numbered."""

@@ -54,10 +54,21 @@ def format_money(money: Money) -> str:
 
 
 def share(money: Money, part: float, *, of: float) -> Money:
-    """`money * part / of`, worked out exactly and rounded down once."""
-    part_top, part_bottom = part.as_integer_ratio()
-    whole_top, whole_bottom = of.as_integer_ratio()
+    """`money * part / of`, worked out exactly and rounded down once.
+
+    A float stands for the decimal that it prints as, so 0.3 is three tenths and not a hair less.
+
+    >>> share(10_000_000, 0.3, of=1)
+    3000000
+    """
+    part_top, part_bottom = _ratio(part)
+    whole_top, whole_bottom = _ratio(of)
     return money * part_top * whole_bottom // (part_bottom * whole_top)
+
+
+def _ratio(number: float) -> tuple[int, int]:
+    whole = int(number)
+    return (whole, 1) if whole == number else Decimal(str(number)).as_integer_ratio()
 
 
 def _checked(amount: str | int | Decimal) -> Decimal:

@@ -27,7 +27,7 @@ class TargetIndex:
             raise InputError("the facility valuation needs at least one target (--targets)")
         self._radius = demand.radius
         self._on_globe = demand.targets[0].lat is not None
-        self._points = np.array([self._locate(target) for target in demand.targets])
+        self._points = np.array([self.locate(target) for target in demand.targets])
         self._tree = KDTree(self._points)
         self._range = self._radius
         if self._on_globe:
@@ -36,7 +36,7 @@ class TargetIndex:
 
     def reach(self, agent: Agent) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The targets within the radius, and what the agent alone is worth to each."""
-        point = self._locate(agent)
+        point = self.locate(agent)
         near = np.array(self._tree.query_ball_point(point, self._range * (1 + 1e-9)), dtype=np.intp)
         distance = np.sqrt(np.square(self._points[near] - point).sum(axis=1))
         if self._on_globe:
@@ -44,7 +44,8 @@ class TargetIndex:
             distance = 2 * EARTH_RADIUS_KM * np.arcsin(half_chord)
         return near, self.weights[near] * np.maximum(0.0, 1.0 - distance / self._radius)
 
-    def _locate(self, place: Agent | Target) -> tuple[float, ...]:
+    def locate(self, place: Agent | Target) -> tuple[float, ...]:
+        """The place as a point in the tree's space."""
         if not self._on_globe and place.x is not None and place.y is not None:
             return place.x, place.y
         if self._on_globe and place.lat is not None and place.lon is not None:
@@ -82,3 +83,6 @@ class Facility:
         near, worth = self._index.reach(agent)
         improved = near[worth > self._served[near]].tolist()
         return Footprint(reads=improved, writes=improved)
+
+    def check(self, agent: Agent) -> None:
+        self._index.locate(agent)

@@ -11,8 +11,9 @@ class Valuation(Protocol):
 
     It must be deterministic and do no I/O: a restart rebuilds it by adding the hires again.
 
-    It may also define `footprint(agent) -> Footprint`, which lets several offers be open at once.
-    Without that method, each offer waits for the answer to the one before.
+    Two more methods are optional. `footprint(agent) -> Footprint` lets several offers be open at
+    once; without it, each waits for the answer to the one before. `check(agent)` raises
+    `InputError` to reject one arrival, where an error from `marginal` would end the auction.
     """
 
     columns: ClassVar[tuple[str, ...]]

@@ -1,0 +1,1 @@
+"""Events in, events out. Nothing here does I/O, reads a clock or knows of Kafka."""

@@ -1,0 +1,102 @@
+"""The hired sets, the offers that may yet join them, and the view of both that a mechanism gets."""
+
+from collections import Counter
+from collections.abc import Collection, Hashable
+from math import fsum, isfinite
+
+from stream.agents import Agent, Demand
+from stream.errors import InputError
+from stream.mechanisms import Quote, Wait
+from stream.valuations import Valuation
+
+
+class Tracks:
+    """One valuation for each track, one for the kept set, and an empty one for values alone."""
+
+    def __init__(self, valuation: type[Valuation], demand: Demand, count: int) -> None:
+        self._empty = valuation(demand)
+        self._kept = valuation(demand)
+        self._tracks = {track: valuation(demand) for track in range(1, count + 1)}
+        self._has_footprints = valuation.submodular and hasattr(valuation, "footprint")
+        self._check = getattr(self._empty, "check", None)
+        # Offers that are neither refused nor settled, by position, and the keys they would write.
+        self.stakes: dict[int, float] = {}
+        self._writes: dict[int, tuple[int, Collection[Hashable]]] = {}
+        self._contested: dict[int, Counter[Hashable]] = {track: Counter() for track in self._tracks}
+
+    def check(self, agent: Agent) -> None:
+        """Raise `InputError` if the valuation cannot read this agent."""
+        if self._check:
+            self._check(agent)
+
+    def alone(self, agent: Agent) -> float:
+        return _finite(self._empty.marginal(agent))
+
+    def marginal(self, agent: Agent, track: int) -> float:
+        """The marginal, provided that it is the same however the open offers are answered."""
+        members = self._tracks[track]
+        if self.stakes:
+            if not self._has_footprints:
+                raise Wait
+            reads = members.footprint(agent).reads  # type: ignore[attr-defined]
+            if not self._contested[track].keys().isdisjoint(reads):
+                raise Wait
+        return _finite(members.marginal(agent))
+
+    def stake(self, position: int, agent: Agent, quote: Quote) -> None:
+        """Note that the agent may join its track."""
+        if self._has_footprints:
+            writes = self._tracks[quote.track].footprint(agent).writes  # type: ignore[attr-defined]
+            self._writes[position] = quote.track, writes
+            self._contested[quote.track].update(iter(writes))
+        self.stakes[position] = quote.marginal
+
+    def unstake(self, position: int) -> None:
+        self.stakes.pop(position, None)
+        if position in self._writes:
+            track, writes = self._writes.pop(position)
+            contested = self._contested[track]
+            for key in writes:
+                contested[key] -= 1
+                if not contested[key]:
+                    del contested[key]
+
+    def hire(self, agent: Agent, track: int, kept: bool) -> float:
+        """Add the agent, and return what the kept set gained."""
+        self._tracks[track].add(agent)
+        if not kept:
+            return 0.0
+        gain = _finite(self._kept.marginal(agent))
+        self._kept.add(agent)
+        return gain
+
+
+class Head:
+    """The `Candidate` at the head of the queue. One instance serves a whole auction."""
+
+    __slots__ = ("_agent", "_tracks", "_unsettled", "position")
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._tracks = tracks
+
+    def show(self, position: int, agent: Agent, first_unsettled: int) -> "Head":
+        self.position, self._agent, self._unsettled = position, agent, first_unsettled
+        return self
+
+    def alone(self) -> float:
+        return self._tracks.alone(self._agent)
+
+    def marginal(self, track: int = 1) -> float:
+        return self._tracks.marginal(self._agent, track)
+
+    def at_stake(self) -> float:
+        return fsum(self._tracks.stakes.values())
+
+    def settled_before(self, position: int) -> bool:
+        return position <= self._unsettled
+
+
+def _finite(marginal: float) -> float:
+    if not isfinite(marginal):
+        raise InputError(f"the valuation gave a marginal of {marginal}")
+    return float(marginal)

@@ -1,0 +1,36 @@
+"""Who is offered what. A new mechanism is one file and one line below."""
+
+from collections.abc import Callable
+
+from stream.mechanisms.protocol import Candidate, Mechanism, Pass, Quote, Terms, Wait
+from stream.plugins import Registry
+
+__all__ = [
+    "MECHANISMS",
+    "Candidate",
+    "Mechanism",
+    "Pass",
+    "Quote",
+    "Terms",
+    "Wait",
+    "default_mechanism",
+]
+
+MECHANISMS: Registry[Callable[[Terms], Mechanism]] = Registry(
+    "mechanism",
+    {
+        "red": "stream.mechanisms.red:Red",
+        "nm-red": "stream.mechanisms.nm_red:NonMonotoneRed",
+        "medium-market": "stream.mechanisms.medium_market:MediumMarket",
+        "dynkin": "stream.mechanisms.dynkin:Dynkin",
+        "posted-price": "stream.mechanisms.mixtures:posted_price",
+        "nm-posted-price": "stream.mechanisms.mixtures:nm_posted_price",
+        "fixed-rate": "stream.mechanisms.fixed_rate:FixedRate",
+        "paced": "stream.mechanisms.mixtures:hedged_paced",
+    },
+)
+
+
+def default_mechanism(*, monotone: bool) -> str:
+    """The paper's large-market mechanism for a valuation."""
+    return "red" if monotone else "nm-red"

@@ -1,0 +1,54 @@
+"""Dynkin's secretary rule: observe n/e agents, then offer the whole budget to each new best."""
+
+from dataclasses import dataclass
+from math import e
+
+from stream import draws
+from stream.mechanisms.protocol import (
+    LEARNING,
+    WORTHLESS,
+    Candidate,
+    Mechanism,
+    Pass,
+    Quote,
+    Terms,
+    Wait,
+)
+
+NOT_THE_BEST = Pass("not the best so far")
+ALREADY_HIRED = Pass("one agent is already hired")
+
+
+@dataclass
+class Record:
+    best: tuple[float, float] = (0.0, 0.0)
+    """The largest value so far, and the random rank that breaks its ties."""
+    hired: bool = False
+
+
+class Dynkin(Mechanism):
+    name = "dynkin"
+    parallel = True
+    state: Record
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.state = Record()
+
+    def quote(self, candidate: Candidate) -> Quote | Pass:
+        record, value = self.state, candidate.alone()
+        ranked = (value, draws.uniform(self.terms.seed, "dynkin rank", candidate.position))
+        if candidate.position <= int(self.terms.agents / e):
+            record.best = max(record.best, ranked)
+            return LEARNING
+        if value <= 0:
+            return WORTHLESS
+        if ranked < record.best:
+            return NOT_THE_BEST
+        if candidate.at_stake():
+            raise Wait
+        record.best = ranked
+        return ALREADY_HIRED if record.hired else Quote(self.terms.budget, value, threshold=value)
+
+    def settle(self, position: int, quote: Quote, accepted: bool) -> None:
+        self.state.hired |= accepted
