@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from stream import limits
+from stream.errors import InputError
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
@@ -15,7 +18,8 @@ class LogOptions:
     strict: bool = False
 
     edges: Path | None = None
-    directed: bool = False
+    directed: bool | None = None
+    """By default, only if the edge list opens with SNAP's `# Directed graph`."""
     costs: str | None = None
     """A distribution to draw the costs of an edge list from, such as `uniform:1:10`."""
     cost_seed: int = 0
@@ -40,3 +44,13 @@ class LogOptions:
     currency: str | None = None
     """The currency to keep from a log that mixes several."""
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.radius is not None and not 0 < self.radius <= limits.VALUE:
+            raise InputError(f"--radius must be above 0 and at most {limits.VALUE:g}")
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal is point or comma, not {self.decimal!r}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError(f"--delimiter is one character, or tab, not {self.delimiter!r}")
+        if self.list_separator in ("", ":"):
+            raise InputError("--list-separator cannot be empty or a colon")

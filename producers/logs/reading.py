@@ -1,68 +1,89 @@
-"""Reads a log into a market."""
+"""Reads a log, and the files that go with it, into a market."""
 
-import csv
-import json
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
+from producers.logs.demand import read_demand
+from producers.logs.graphs import graph_roster
+from producers.logs.inference import valuation_from_columns, valuation_from_flags
 from producers.logs.options import LogOptions
-from stream.agents import Agent, Demand, Target
+from producers.logs.remarks import Remarks, counted, quoted
+from producers.logs.roster import Roster, open_log, read_roster
+from producers.logs.sources import STANDARD_STREAM
 from stream.errors import InputError
 from stream.market import Market
-from stream.money import parse_cost
+from stream.valuations import VALUATIONS
 
-_VALUATIONS = {"covers": "coverage", "links": "cut", "features": "features", "clauses": "xos"}
-_DEFAULTS = LogOptions()
+_NO_OPTIONS = LogOptions()
 
 
 @dataclass(frozen=True)
 class Log:
     market: Market
+    """Its agents are in the order of the file."""
     notes: list[str]
+    """How the files were read."""
     warnings: list[str]
+    """What was left out or assumed."""
 
 
-def read_log(path: Path | None, options: LogOptions = _DEFAULTS) -> Log:
-    """The market in a CSV or JSON Lines log."""
-    if path is None:
-        raise InputError("name a log")
-    rows = _rows(path)
-    if not rows:
-        raise InputError(f"{path}: the log has no agents")
-    inferred = next((name for key, name in _VALUATIONS.items() if key in rows[0]), "additive")
-    valuation = options.valuation or ("facility" if options.radius else inferred)
-    agents = [_agent(row) for row in rows]
-    weights = _rows(options.weights) if options.weights else []
-    places = _rows(options.targets) if options.targets else rows
-    demand = Demand(
-        {row["item"]: float(row["weight"]) for row in weights},
-        [Target(**_numbers(row, Target._fields)) for row in places if valuation == "facility"],
-        options.radius,
-    )
-    return Log(Market(valuation, agents, [parse_cost(row["cost"]) for row in rows], demand), [], [])
+def read_log(path: Path | None, options: LogOptions = _NO_OPTIONS) -> Log:
+    """The market in a log. The path is `-` for standard input, or None with `options.edges`.
+
+    Raises `InputError` with the file, line, column and cause.
+    """
+    valuation = valuation_from_flags(options)
+    _check_together(path, valuation, options)
+    remarks = Remarks(options.strict)
+    if options.edges is not None:
+        valuation = valuation or "cut"
+        roster = _from_edges(options.edges, path, valuation, options, remarks)
+    elif path is not None:
+        columns = VALUATIONS[valuation].columns if valuation else ()
+        table = open_log(path, columns, options, remarks)
+        valuation = valuation or valuation_from_columns(table)
+        roster = read_roster(table, VALUATIONS[valuation].columns)
+        _warn_of_strangers(table.grid.file, roster, remarks)
+    else:
+        raise InputError("name a log (- for standard input), or an edge list with --edges")
+    if options.valuation is None:
+        remarks.note(f"the valuation is {valuation} (see --valuation)")
+    demand = read_demand(valuation, roster, options, remarks)
+    market = Market(valuation, roster.agents, roster.costs, demand)
+    return Log(market, remarks.notes, remarks.warnings())
 
 
-def _rows(path: Path) -> list[dict[str, Any]]:
-    with path.open(encoding="utf-8", newline="") as file:
-        if path.suffix == ".jsonl":
-            return [json.loads(line, parse_float=Decimal) for line in file]
-        return list(csv.DictReader(file))
+def _check_together(path: Path | None, valuation: str | None, options: LogOptions) -> None:
+    if valuation == "facility" and options.radius is None:
+        raise InputError("the facility valuation needs --radius (in km for lat and lon)")
+    if options.costs is not None and (path is not None or options.edges is None):
+        raise InputError("--costs draws costs for --edges, in place of a log")
+    if options.directed is not None and options.edges is None:
+        raise InputError("--directed and --undirected are for --edges")
+    if [path, options.weights, options.targets, options.edges].count(STANDARD_STREAM) > 1:
+        raise InputError("only one file can come from standard input")
 
 
-def _numbers(row: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-    return {key: float(row[key]) for key in keys if key in row}
+def _from_edges(
+    edges: Path, log: Path | None, valuation: str, options: LogOptions, remarks: Remarks
+) -> Roster:
+    columns = VALUATIONS[valuation].columns
+    trait = next((name for name in ("links", "covers") if name in columns), None)
+    if trait is None:
+        raise InputError(f"--edges is for the cut or coverage valuation, not {valuation}")
+    if getattr(options, f"{trait}_column") is not None:
+        raise InputError(f"--edges and --{trait}-column both give the {trait}; drop one")
+    others = [name for name in columns if name != trait]
+    priced = read_roster(open_log(log, others, options, remarks), others) if log else None
+    return graph_roster(edges, trait, priced, options, remarks)
 
 
-def _agent(row: dict[str, Any]) -> Agent:
-    traits = _numbers(row, ("value", "lat", "lon", "x", "y"))
-    for key in _VALUATIONS.keys() & row.keys():
-        cell = row[key]
-        if isinstance(cell, str):
-            entries = (entry.partition(":") for entry in cell.split("|") if entry)
-            cell = {name: weight or 1 for name, _, weight in entries}
-        elif isinstance(cell, list):
-            cell = dict.fromkeys(cell, 1)
-        traits[key] = tuple(cell) if key == "covers" else _numbers(cell, tuple(cell))
-    return Agent(str(row["agent"]), **traits)
+def _warn_of_strangers(file: str, roster: Roster, remarks: Remarks) -> None:
+    """A link to an unknown id is valid, but is more often a slip than not."""
+    strangers = {other for agent in roster.agents for other in agent.links}
+    strangers.difference_update(agent.id for agent in roster.agents)
+    if strangers:
+        remarks.warn(
+            f"{file}: links lead to {counted(len(strangers), 'id')} with no row, such as "
+            f"{quoted(min(strangers))}; they count as agents that are never hired"
+        )

@@ -1,32 +1,147 @@
-"""Writes a market as a log."""
+"""Writes a market as a log that reads back as the same market."""
 
 import csv
 import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from unicodedata import is_normalized
 
+from producers.logs.cells import PADDING
+from producers.logs.demand import own_positions
+from producers.logs.drafts import drafted, file_format, without_gz
+from producers.logs.formulas import formula_safe
+from producers.logs.headers import POSITIONS
+from producers.logs.lists import is_plain_entry
+from producers.logs.remarks import quoted
+from producers.logs.sources import STANDARD_STREAM
+from producers.logs.tables import TOTAL
+from producers.logs.traits import plug_in_columns
+from stream.agents import Agent, Target
+from stream.errors import InputError
 from stream.market import Market
 from stream.money import format_money
 from stream.valuations import VALUATIONS
 
+_CONTROLS = re.compile(r"[\0-\x1f]")
+_JSON_LINES = (".jsonl", ".ndjson")
+
 
 def write_log(market: Market, path: Path) -> list[str]:
-    """Write the log, and return the flags that read it back."""
-    first = market.agents[0]
-    columns = [c for c in VALUATIONS[market.valuation].columns if getattr(first, c) is not None]
-    rows = [
-        {"agent": agent.id, "cost": format_money(cost), **{c: getattr(agent, c) for c in columns}}
-        for agent, cost in zip(market.agents, market.costs, strict=True)
-    ]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        if path.suffix == ".jsonl":
-            file.writelines(json.dumps(row) + "\n" for row in rows)
-        else:
-            csv.writer(file).writerows([rows[0], *(map(_cell, row.values()) for row in rows)])
-    return ["--radius", str(market.demand.radius)] if market.demand.radius else []
+    """Write the valuation's columns, and return the flags that read the log back.
+
+    The log is CSV, or JSON Lines if it is named `.jsonl`, and `.gz` compresses either. `-` is
+    standard output. Weights and targets go beside it, in `NAME.weights.csv` and
+    `NAME.targets.csv`. A write that fails leaves every file as it was.
+    """
+    if not market.agents:
+        raise InputError("there are no agents to write")
+    if file_format(path) in (".json", ".xlsx", ".xls"):
+        raise InputError(f"{path}: a log is written as .csv or .jsonl, with or without .gz")
+    demand = market.demand
+    flags = [] if market.valuation in VALUATIONS.built_in else ["--valuation", market.valuation]
+    if demand.radius is not None:
+        flags += ["--radius", _numeral(demand.radius)]
+
+    beside: dict[str, Iterable[dict[str, Any]]] = {}
+    if demand.weights:
+        beside["weights"] = ({"item": i, "weight": w} for i, w in demand.weights.items())
+    implied = market.valuation == "facility" and path == STANDARD_STREAM
+    if demand.targets and not (implied and list(demand.targets) == own_positions(market.agents)):
+        axes = _axes(demand.targets[0])
+        beside["targets"] = ({k: getattr(t, k) for k in (*axes, "weight")} for t in demand.targets)
+
+    files: dict[Path, Iterable[dict[str, Any]]] = {path: _records(market)}
+    for kind, records in beside.items():
+        if path == STANDARD_STREAM:
+            raise InputError(f"this market's {kind} need a file of their own; name an output file")
+        fits_csv = kind == "targets" or all(map(_is_plain_id, demand.weights))
+        stem = without_gz(path).stem
+        side = path.with_name(f"{stem}.{kind}.{'csv' if fits_csv else 'jsonl'}")
+        files[side] = records
+        flags += [f"--{kind}", str(side)]
+
+    with ExitStack() as drafts:
+        for name, records in files.items():
+            write = _write_json_lines if file_format(name) in _JSON_LINES else _write_csv
+            file = drafts.enter_context(drafted(name))
+            write(records, file)
+            file.flush()
+    return flags
 
 
-def _cell(trait: Any) -> str:
-    if isinstance(trait, dict):
-        return "|".join(f"{name}:{weight}" for name, weight in trait.items())
-    return "|".join(trait) if isinstance(trait, list | tuple) else str(trait)
+def _records(market: Market) -> Iterator[dict[str, Any]]:
+    columns = VALUATIONS[market.valuation].columns
+    data = plug_in_columns(columns)
+    axes = _axes(market.agents[0])
+    fields = [c for c in columns if c not in data and (c in axes or c not in POSITIONS)]
+    for agent, cost in zip(market.agents, market.costs, strict=True):
+        record: dict[str, Any] = {"agent": agent.id, "cost": format_money(cost)}
+        for name in fields:
+            record[name] = getattr(agent, name)
+        for name in data:
+            record[name] = agent.data.get(name)
+        yield record
+
+
+def _axes(place: Agent | Target) -> list[str]:
+    return [axis for axis in POSITIONS if getattr(place, axis) is not None]
+
+
+def _write_json_lines(records: Iterable[dict[str, Any]], file: IO[str]) -> None:
+    file.writelines(_json(record) + "\n" for record in records)
+
+
+def _json(content: object) -> str:
+    text = json.dumps(content, ensure_ascii=False, default=dict)
+    # The reader composes accents that it sees, and leaves escaped ones as they are.
+    return text if is_normalized("NFC", text) else json.dumps(content, default=dict)
+
+
+def _write_csv(records: Iterable[dict[str, Any]], file: IO[str]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    # A spreadsheet set to split at semicolons would start a new cell inside bare text.
+    quoter = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for number, record in enumerate(records):
+        if number == 0:
+            writer.writerow(map(formula_safe, record))
+        cells = [_cell(column, content) for column, content in record.items()]
+        (quoter if ";" in "".join(cells) else writer).writerow(cells)
+
+
+def _cell(column: str, content: Any) -> str:
+    if column == "cost":
+        return str(content)
+    if column in ("value", "weight", *POSITIONS) and isinstance(content, int | float):
+        return _numeral(content)
+    if column in ("covers", "links", "features", "clauses"):
+        return formula_safe(_joined(content))
+    is_plain = _is_plain_id if column in ("agent", "item") else _is_plain_text
+    if not isinstance(content, str) or not is_plain(content):
+        raise InputError(
+            f"the {column} {quoted(content)} would not read back from CSV as it is; "
+            "write to a .jsonl file instead"
+        )
+    return formula_safe(content)
+
+
+def _joined(entries: Sequence[str] | Mapping[str, float]) -> str:
+    if not all(_is_plain_text(name) and is_plain_entry(name) for name in entries):
+        return _json(entries)
+    if isinstance(entries, Mapping):
+        return "|".join(n if w == 1 else f"{n}:{_numeral(w)}" for n, w in entries.items())
+    return "|".join(entries)
+
+
+def _numeral(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+def _is_plain_text(text: str) -> bool:
+    return text == text.strip(PADDING) and is_normalized("NFC", text) and not _CONTROLS.search(text)
+
+
+def _is_plain_id(text: str) -> bool:
+    return _is_plain_text(text) and not TOTAL.match(text)

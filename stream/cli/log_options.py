@@ -23,6 +23,9 @@ _MARKET = "Market"
 _EDGES = "Edge lists"
 _FORM = "File form, when the file does not settle it"
 
+_CHARACTERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_MARKS = {".": "point", "dot": "point", ",": "comma"}
+
 
 @dataclass(frozen=True)
 class LogFlags:
@@ -63,8 +66,14 @@ class LogFlags:
         _flag(_EDGES, "FILE", "Two nodes a line, for cut or for coverage of neighbours."),
     ] = None
     directed: Annotated[
-        bool, _flag(_EDGES, None, "An edge runs only from its first node.", "--directed")
-    ] = False
+        bool | None,
+        _flag(
+            _EDGES,
+            None,
+            "Whether an edge runs only from its first node. By default, only if the file says so.",
+            "--directed/--undirected",
+        ),
+    ] = None
     costs: Annotated[
         str | None,
         _flag(
@@ -107,4 +116,7 @@ class LogFlags:
 
     def read(self) -> Log:
         options = {field.name: getattr(self, field.name) for field in fields(LogOptions)}
+        for name in ("delimiter", "list_separator"):
+            options[name] = _CHARACTERS.get(options[name], options[name])
+        options["decimal"] = _MARKS.get(options["decimal"], options["decimal"])
         return read_log(self.log, LogOptions(**options))

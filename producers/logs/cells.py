@@ -1,0 +1,79 @@
+"""What every file format is reduced to: a header, and numbered rows of cells."""
+
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from producers.logs.formulas import unguarded
+from producers.logs.remarks import quoted
+from stream import limits
+from stream.errors import InputError
+
+Cell: TypeAlias = Any
+"""Text, None, an int or a Decimal; from JSON, also a bool, a list or an object. Never a float."""
+Row: TypeAlias = tuple[int, Sequence[Cell]]
+Form: TypeAlias = Literal["csv", "delimited", "json", "xlsx"]
+"""`csv` has commas between its columns, and `delimited` has another delimiter."""
+
+PADDING = " \t\n\r\0\u00a0\u200b\u202f\u3000\ufeff"
+_BLANKS = {"", "na", "n/a", "#n/a", "null", "none"}
+
+
+class Grid(NamedTuple):
+    file: str
+    form: Form
+    header_line: int
+    header: Sequence[str]
+    rows: Callable[[], Iterator[Row]]
+    """Starts a fresh pass over the rows under the header."""
+
+
+class Formatted(Decimal):
+    """A number in a workbook, whose format may add a currency or leading zeros."""
+
+    number_format: str
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell that should hold a number holds nothing, or a word for nothing."""
+    return cell is None or (isinstance(cell, str) and cell.strip(PADDING).lower() in _BLANKS)
+
+
+def typed_text(cell: str) -> str:
+    """Text from a spreadsheet, where stray spaces cannot be seen and so cannot be meant."""
+    return unguarded(cell.strip(PADDING))
+
+
+def typed_id(cell: Cell) -> str:
+    return exact_id(typed_text(cell) if isinstance(cell, str) else cell)
+
+
+def exact_id(cell: Cell) -> str:
+    """The id of an agent or an item."""
+    text = cell if isinstance(cell, str) else _digits(cell)
+    if not text:
+        raise InputError("the id is blank")
+    if len(text) > limits.ID_LENGTH:
+        raise InputError(f"{quoted(text)} is above the limit of {limits.ID_LENGTH} characters")
+    if not text.isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError:
+            raise InputError(f"{quoted(text)} is not valid Unicode") from None
+    return text
+
+
+def _digits(cell: Cell) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, bool) or not isinstance(cell, int | Decimal):
+        raise InputError(f"{quoted(cell)} is not an id; expected text or a number")
+    text = str(cell)
+    if "E" in text or not text[-1].isdigit():
+        raise InputError(f"the id {quoted(text)} has lost digits; store the column as text")
+    whole, _, fraction = text.partition(".")
+    if not fraction.strip("0"):
+        text = whole
+    if isinstance(cell, Formatted) and not cell.number_format.strip("0"):
+        return text.zfill(len(cell.number_format))
+    return text

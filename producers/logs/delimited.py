@@ -1,0 +1,66 @@
+"""Text with commas, semicolons, tabs or bars between its columns."""
+
+import csv
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from producers.logs.cells import Form, Grid, Row
+from producers.logs.decoding import LINE_LENGTH, Text
+from producers.logs.headers import HEADER_ROWS, Schema, find_header
+from producers.logs.remarks import fault
+
+# A lone column ties, and the first wins. A tab leaves its commas to the numbers.
+_DELIMITERS = "\t,;|"
+
+
+def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
+    """The delimiter is the one under which the file has a header."""
+    # The module's own limit is lower than the longest list that an agent may have.
+    csv.field_size_limit(max(csv.field_size_limit(), LINE_LENGTH))
+    opening = list(islice(text.lines(), HEADER_ROWS))
+    if opening and (declared := re.fullmatch(r'"?sep=(.)"?\n', opening[0], re.IGNORECASE)):
+        delimiter = delimiter or declared[1]
+    headers = {
+        candidate: find_header(_opening_rows(opening, candidate), schema)
+        for candidate in delimiter or _DELIMITERS
+    }
+    delimiter = max(headers, key=lambda candidate: headers[candidate].merit)
+    header = headers[delimiter]
+    rows = partial(_rows, text, delimiter, header.line, len(header.names))
+    form: Form = "csv" if delimiter == "," else "delimited"
+    return Grid(text.name, form, header.line, header.names, rows)
+
+
+def _opening_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error:
+        return
+
+
+def _rows(text: Text, delimiter: str, header_line: int, columns: int) -> Iterator[Row]:
+    lines = islice(text.lines(), header_line, None)
+    # Without `strict`, one open quote would swallow every row after it.
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = header_line + 1
+    widest = 0
+    try:
+        for cells in reader:
+            if "".join(cells).strip() not in ("", "```"):
+                # Some programs end every row but the header with a delimiter.
+                widest = widest or max(columns, len(cells))
+                if len(cells) > widest or (len(cells) > columns and any(cells[columns:])):
+                    cause = (
+                        f"{len(cells)} cells under a header of {columns}; "
+                        f"a cell that holds {delimiter!r} needs double quotes around it"
+                    )
+                    raise fault(text.name, line, None, cause)
+                yield line, cells
+            line = header_line + reader.line_num + 1
+    except csv.Error as error:
+        cause = f"a double quote is left open or has text after it ({error})"
+        raise fault(text.name, line, None, cause) from None

@@ -1,0 +1,70 @@
+"""The ways that people write one number, and what each could mean."""
+
+import re
+from decimal import Decimal
+from typing import NamedTuple
+from unicodedata import normalize
+
+from producers.logs.cells import typed_text
+from producers.logs.currencies import Unit, parse_unit
+from producers.logs.remarks import quoted
+from stream.errors import InputError
+
+_LONGEST = 400
+_PARTS = re.compile(
+    r"(?P<sign>[-+]?)(?P<before>[^\d+-]*?)(?P<inner_sign>[-+]?)"
+    r"(?P<digits>(?:(?<![^\W\d])[.,])?\d(?:[\d.,' ]*\d)?)\.?(?P<exponent>[eE][-+]?\d{1,4})?"
+    r"(?P<after>\D*)"
+)
+_NOT_FINITE = re.compile(r"[-+]?(?:s?nan|inf|infinity|∞)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "°": None})
+
+
+def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    # Groups of two before the last are lakhs and crores.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(rf"({grouped}|\d*)(?:[{mark}](\d+))?")
+
+
+_GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+
+
+class Numeral(NamedTuple):
+    readings: dict[str, Decimal]
+    """The number under each decimal mark with which the text makes sense."""
+    unit: Unit
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that this text proves."""
+        return next(iter(self.readings)) if len(self.readings) == 1 else None
+
+
+def parse_numeral(cell: str) -> Numeral:
+    """
+    >>> parse_numeral("1,200").readings
+    {'point': Decimal('1200'), 'comma': Decimal('1.200')}
+    >>> parse_numeral("$1,200.00").mark
+    'point'
+    """
+    text = normalize("NFKC", typed_text(cell)).translate(_PLAIN_SIGNS)
+    if _NOT_FINITE.fullmatch(text):
+        raise InputError(f"{quoted(cell)} is not a finite number")
+    # Accountants' two ways to write a negative. In "30,-" the dash stands for no cents.
+    text = re.sub(r"(?<=\d)[.,]--?", "", text)
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    parts = _PARTS.fullmatch(text) if len(text) <= _LONGEST else None
+    if parts and not (parts["sign"] and parts["inner_sign"]):
+        unit = parse_unit(f"{parts['before']} {parts['after']}")
+        sign, exponent = parts["sign"] or parts["inner_sign"], parts["exponent"] or ""
+        readings = {}
+        for mark, grammar in _GRAMMARS.items():
+            if match := grammar.fullmatch(parts["digits"]):
+                whole = re.sub(r"\D", "", match[1])
+                readings[mark] = Decimal(f"{sign}{whole}.{match[2] or ''}{exponent}")
+        if readings and unit:
+            return Numeral(readings, unit)
+    raise InputError(f"{quoted(cell)} is not a number")

@@ -1,0 +1,98 @@
+"""The bytes of a file, a pipe or standard input, unzipped and within the size limit."""
+
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, cast
+
+from stream.errors import InputError
+
+STANDARD_STREAM = Path("-")
+FILE_BYTES = 1_000_000_000
+
+_CHUNK_BYTES = 1 << 20
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook",
+    b"PAR1\x15": "a Parquet file",
+    b"%PDF-": "a PDF file",
+    b"BZh91AY": "a bzip2 file",
+    b"\xfd7zXZ": "an xz file",
+    b"\x28\xb5\x2f\xfd": "a zstd file",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Bytes that can be read many times over, because a later row may settle an earlier one."""
+
+    name: str
+    content: Path | bytes
+    gzipped: bool = False
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        content = self.content
+        with (
+            _explained(self.name),
+            content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file,
+        ):
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if self.gzipped else file
+
+    def head(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+    def chunks(self) -> Iterator[bytes]:
+        with self.open() as file:
+            yield from _bounded(self.name, file)
+
+
+def open_source(path: Path) -> Source:
+    """The content decides what a file is: names are often wrong, and a pipe has none."""
+    name = "standard input" if path == STANDARD_STREAM else str(path)
+    with _explained(name):
+        source = Source(name, _content(name, path))
+    source = replace(source, gzipped=source.head(2) == b"\x1f\x8b")
+    head = source.head(8)
+    for signature, kind in _OTHER_FORMATS.items():
+        if head.startswith(signature):
+            raise InputError(f"{name}: this is {kind}; save it as CSV, JSON or xlsx")
+    return source
+
+
+def _content(name: str, path: Path) -> Path | bytes:
+    if path == STANDARD_STREAM:
+        return b"".join(_bounded(name, sys.stdin.buffer))
+    if path.is_file():
+        _check_size(name, path.stat().st_size)
+        return path
+    with path.open("rb") as pipe:
+        return b"".join(_bounded(name, pipe))
+
+
+def _bounded(name: str, file: IO[bytes]) -> Iterator[bytes]:
+    size = 0
+    while chunk := file.read(_CHUNK_BYTES):
+        size += len(chunk)
+        _check_size(name, size)
+        yield chunk
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > FILE_BYTES:
+        raise InputError(f"{name}: its content is above the limit of {FILE_BYTES:,} bytes")
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{name}: the gzip data is damaged or cut short") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror or error}") from None
