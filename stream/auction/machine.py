@@ -45,14 +45,16 @@ def past_declared(agents: int) -> str:
 
 
 class Auction:
-    """Each method appends what it publishes to `outbox`. The caller passes the time in."""
+    """Each method appends what it publishes to `outbox`. The caller passes the time in.
 
-    def __init__(self, opening: Open, demand: Demand, outbox: list[Output]) -> None:
+    A demand that is not known at the opening must be supplied before the first arrival.
+    """
+
+    def __init__(self, opening: Open, demand: Demand | None, outbox: list[Output]) -> None:
         rules = read_rules(opening)
         self.id = opening.auction
         self.opening = opening
         self.mechanism = rules.mechanism
-        self.tracks = Tracks(rules.valuation, demand, rules.mechanism.tracks)
         self.ledger = Ledger(rules.terms.budget)
         self.tally = Tally()
         self.open_offers: dict[str, Entry] = {}
@@ -61,12 +63,17 @@ class Auction:
         self._terms = rules.terms
         self._outbox = outbox
         self._answer_time = timedelta(seconds=opening.answer_seconds)
-        self._head = Head(self.tracks)
         self._waiting: deque[Entry] = deque()
         self._quoted: deque[Entry] = deque()
         self._hires: list[Hire] = []
         self._hires_saved = 0
         self._unsaved: dict[int, Entry] = {}
+        if demand is not None:
+            self.supply(demand)
+
+    def supply(self, demand: Demand) -> None:
+        self.tracks = Tracks(self._rules.valuation, demand, self.mechanism.tracks)
+        self._head = Head(self.tracks)
 
     @property
     def undecided(self) -> int:
@@ -75,6 +82,15 @@ class Auction:
     @property
     def complete(self) -> bool:
         return self.tally.decided >= self._terms.agents
+
+    def check(self, agent: Agent) -> None:
+        """Raise `InputError` if the valuation refuses to read this agent."""
+        try:
+            self.tracks.check(agent)
+        except InputError:
+            raise
+        except Exception as error:
+            self.fail(error)
 
     def arrive(self, agent: Agent, reserve: Money | None, now: datetime) -> None:
         self.tally.arrived += 1

@@ -1,11 +1,15 @@
-"""What an auction remembers. Checkpoints store these classes, so a change here is a new format."""
+"""What a partition remembers. Checkpoints store these classes, so a change is a new format.
+
+Nearly all of it only grows, so a save holds just what is new, and restoring folds the saves
+together. A snapshot is the same thing saved from the beginning.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from stream.agents import Agent
-from stream.events import Outcome
+from stream.events import DemandPart, Open, Outcome
 from stream.mechanisms import Quote
 from stream.money import Money
 
@@ -59,3 +63,55 @@ class Progress:
         """The newest copy of each entry that is still in the queue, in arrival order."""
         newest = {entry.position: entry for entry in self.entries}
         return [newest[position + 1] for position in range(self.tally.decided, self.tally.arrived)]
+
+
+@dataclass(slots=True)
+class Ending:
+    """What outlives an auction: enough to refuse its id and to number late arrivals."""
+
+    order: int
+    """Its place among the partition's finished auctions."""
+    reason: str
+    """Why a late arrival is skipped."""
+    arrived: int
+    forgotten: bool = False
+    """Whether its roster has left memory."""
+
+
+@dataclass(slots=True)
+class SavedListing:
+    """One auction's changes. `opening` is in its first save only, and only while it runs."""
+
+    setup: dict[int, int]
+    roster: dict[str, int]
+    opening: Open | None
+    parts: list[DemandPart]
+    progress: Progress | None
+    ending: Ending | None
+
+    def absorb(self, later: "SavedListing") -> None:
+        self.setup.update(later.setup)
+        self.roster.update(later.roster)
+        self.parts += later.parts
+        self.ending = later.ending
+        if self.progress and later.progress:
+            self.progress.absorb(later.progress)
+        else:
+            self.opening, self.parts, self.progress = None, [], None
+
+
+@dataclass(slots=True)
+class SavedHouse:
+    offset: int
+    """The next offset of the input partition to apply."""
+    listings: dict[str, SavedListing]
+    rejects: dict[str, int]
+
+    def absorb(self, later: "SavedHouse") -> None:
+        self.offset = later.offset
+        self.rejects.update(later.rejects)
+        for auction, listing in later.listings.items():
+            if auction in self.listings:
+                self.listings[auction].absorb(listing)
+            else:
+                self.listings[auction] = listing

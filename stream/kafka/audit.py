@@ -1,0 +1,128 @@
+"""Derives the outputs again from the input log, and compares them with what was published."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from aiokafka import ConsumerRecord
+
+from stream.auction.house import House
+from stream.events import Output, Reject
+from stream.events.codec import encode, parse_object, split_record
+from stream.kafka.engine import TOPIC_OF
+from stream.kafka.history import OUTPUT_TOPICS
+from stream.kafka.payments import AuditError, Payments
+from stream.kafka.reader import PartitionReader, group_offset, read_all
+from stream.kafka.settings import KafkaSettings
+from stream.kafka.topics import count_partitions, partition_of
+
+# The clock sets an expiry, and a release may word a message differently. Neither moves money.
+_NOT_COMPARED = {"expiry", "cause", "excerpt", "note"}
+
+
+@dataclass
+class Audited:
+    auctions: int = 0
+    outputs: int = 0
+    pending: int = 0
+    """Outputs of the newest inputs, which the worker may not have reached yet."""
+
+
+async def audit(
+    settings: KafkaSettings,
+    auction: str | None = None,
+    on_progress: Callable[[int], object] = lambda outputs: None,
+) -> Audited:
+    """Check one auction, or all. Raises `AuditError` at the first difference."""
+    partitions = await count_partitions(settings)
+    audited = Audited()
+    numbers = range(partitions) if auction is None else [partition_of(auction.encode(), partitions)]
+    for number in numbers:
+        house = House(number, partial(partition_of, partitions=partitions))
+        await _audit_partition(settings, number, house, auction, audited, on_progress)
+    return audited
+
+
+async def _audit_partition(
+    settings: KafkaSettings,
+    partition: int,
+    house: House,
+    auction: str | None,
+    audited: Audited,
+    on_progress: Callable[[int], object],
+) -> None:
+    key = None if auction is None else auction.encode()
+    payments = Payments()
+    # The worker may be running, so the order of these reads matters. Every input below `applied`
+    # has its outputs among those read, and every output read has its input below `end`.
+    applied = await group_offset(settings, settings.group("worker"), "input", partition)
+    async with AsyncExitStack() as stack:
+        published, upcoming = {}, {}
+        for topic in reversed(OUTPUT_TOPICS):  # So no decision is seen without its offer.
+            records = read_all(settings, topic, partition, key)
+            published[topic] = await stack.enter_async_context(aclosing(records))
+            upcoming[topic] = await anext(records, None)
+        reader = await stack.enter_async_context(PartitionReader(settings, "input", partition))
+
+        async for record in _each(reader.read(0, await reader.end())):
+            was_open = (record.key or b"").decode(errors="replace") in payments.accounts
+            house.apply(record.offset, record.key, record.value, datetime.now(UTC))
+            derived = house.take_outputs()
+            if key is not None:
+                derived = [event for event in derived if event.auction == auction]
+            if not was_open and key in (None, record.key):
+                _note_opening(record, derived, payments)
+            for event in derived:
+                topic = TOPIC_OF[type(event)]
+                if (actual := upcoming[topic]) is not None:
+                    _compare(actual, event)
+                    payments.take(actual.value)
+                    audited.outputs += 1
+                    upcoming[topic] = await anext(published[topic], None)
+                elif record.offset < applied:
+                    raise AuditError(f"{settings.topic(topic)} lacks {encode(event).decode()}")
+                else:
+                    audited.pending += 1
+            on_progress(audited.outputs)
+
+    for extra in filter(None, upcoming.values()):
+        raise AuditError(f"{_place(extra)} follows from no input: {extra.value!r:.300}")
+    audited.auctions += len(payments.accounts)
+
+
+async def _each(batches: AsyncIterator[list[ConsumerRecord]]) -> AsyncIterator[ConsumerRecord]:
+    async for batch in batches:
+        for record in batch:
+            yield record
+
+
+def _note_opening(record: ConsumerRecord, derived: list[Output], payments: Payments) -> None:
+    rejected = {event.line for event in derived if isinstance(event, Reject)}
+    if None in rejected or not record.key:
+        return
+    for number, line in enumerate(split_record(record.value), 1):
+        event = parse_object(line) or {}
+        is_ours = event.get("auction") == record.key.decode(errors="replace")
+        if is_ours and event.get("type") == "open" and number not in rejected:
+            payments.open(line)
+            return
+
+
+def _compare(actual: ConsumerRecord, event: Output) -> None:
+    expected_bytes = encode(event)
+    if actual.value == expected_bytes:
+        return
+    found: dict[str, Any] = parse_object(actual.value or b"") or {}
+    for name, expected in (parse_object(expected_bytes) or {}).items():
+        if name not in _NOT_COMPARED and found.get(name) != expected:
+            raise AuditError(
+                f"{_place(actual)} has {name} {found.get(name)!r}, but the input log gives "
+                f"{expected!r} ({event.type} {event.seq} of auction {event.auction!r})"
+            )
+
+
+def _place(record: ConsumerRecord) -> str:
+    return f"{record.topic} partition {record.partition} offset {record.offset}"

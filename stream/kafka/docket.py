@@ -1,0 +1,129 @@
+"""The oracle's work on one partition: every finished auction gets exactly one report.
+
+Only offsets are held in memory. The committed offsets never pass the first record of an auction
+that has no report, so a restart finds it again.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+from time import monotonic
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from stream.events import Report
+from stream.events.codec import encode
+from stream.kafka import metrics
+from stream.kafka.judge import judge
+from stream.kafka.reader import (
+    PartitionReader,
+    committed_consumer,
+    group_offset,
+    read_all,
+    started,
+)
+from stream.kafka.settings import KafkaSettings, Topic
+from stream.kafka.transaction import Committer
+
+log = logging.getLogger(__name__)
+
+_SOURCES: tuple[Topic, ...] = ("costs", "decisions")
+_RESULT = b'{"type":"result"'  # How the worker's results begin, so decisions need no parsing.
+
+
+@dataclass
+class Case:
+    """Where an auction's records lie."""
+
+    first: dict[Topic, int] = field(default_factory=dict)
+    last: dict[Topic, int] = field(default_factory=dict)
+    finished: bool = False
+    heard_at: float = 0.0
+    found_incomplete: bool = False
+
+
+@dataclass
+class Docket:
+    settings: KafkaSettings
+    partition: int
+    time_limit: float
+    patience: float
+    """How long to wait for costs after the last sign of life."""
+    solver: asyncio.Lock
+
+    async def serve(self) -> None:
+        settings, partition = self.settings, self.partition
+        async with (
+            Committer(settings, "oracle", partition) as committer,
+            started(committed_consumer(settings, auto_offset_reset="earliest")) as consumer,
+        ):
+            self._reported = {r.key async for r in read_all(settings, "reports", partition)}
+            self._cases: dict[bytes, Case] = {}
+            group = settings.group("oracle")
+            self._read = {t: await group_offset(settings, group, t, partition) for t in _SOURCES}
+            places = {TopicPartition(settings.topic(t), partition): t for t in _SOURCES}
+            consumer.assign(list(places))
+            for place, topic in places.items():
+                consumer.seek(place, self._read[topic])
+            costs = next(iter(places))
+            while True:
+                for place, records in (await consumer.getmany(timeout_ms=200)).items():
+                    self._note(places[place], records)
+                due = [key for key, case in self._cases.items() if self._is_due(case)]
+                if (
+                    due
+                    and await consumer.position(costs)
+                    >= (await consumer.end_offsets([costs]))[costs]
+                ):
+                    await self._hear(due[0], committer)
+
+    def _note(self, topic: Topic, records: list[ConsumerRecord]) -> None:
+        now = monotonic()
+        for record in records:
+            if record.key and record.value and record.key not in self._reported:
+                case = self._cases.get(record.key) or self._cases.setdefault(record.key, Case())
+                case.first.setdefault(topic, record.offset)
+                case.last[topic], case.heard_at = record.offset, now
+                if topic == "costs":
+                    case.found_incomplete = False
+                elif record.value.startswith(_RESULT):
+                    case.finished = True
+        self._read[topic] = records[-1].offset + 1
+
+    def _is_due(self, case: Case) -> bool:
+        worth_trying = "costs" in case.first and not case.found_incomplete
+        return case.finished and (worth_trying or self._is_out_of_patience(case))
+
+    def _is_out_of_patience(self, case: Case) -> bool:
+        return monotonic() - case.heard_at > self.patience
+
+    async def _hear(self, key: bytes, committer: Committer) -> None:
+        case, auction = self._cases[key], key.decode()
+        final = self._is_out_of_patience(case)
+        if "costs" in case.first:
+            async with self.solver:
+                costs, decisions = (self._values(key, topic) for topic in _SOURCES)
+                report = await judge(auction, costs, decisions, self.time_limit)
+        else:
+            report = Report(auction=auction, problems=["missing costs: none were published"])
+        if report.opt is None and not final:
+            case.found_incomplete = True
+            return
+
+        del self._cases[key]
+        offsets = {
+            topic: min([read, *(c.first[topic] for c in self._cases.values() if topic in c.first)])
+            for topic, read in self._read.items()
+        }
+        await committer.commit({"reports": [(key, encode(report))]}, offsets)
+        self._reported.add(key)
+        metrics.OUTPUTS.labels("reports").inc()
+        log.info("report published", extra={"auction": auction, "problems": len(report.problems)})
+
+    async def _values(self, key: bytes, topic: Topic) -> AsyncIterator[bytes]:
+        case = self._cases[key]
+        async with PartitionReader(self.settings, topic, self.partition) as reader:
+            async for batch in reader.read(case.first[topic], case.last[topic] + 1):
+                if values := [r.value for r in batch if r.key == key and r.value]:
+                    yield b"\n".join(values)

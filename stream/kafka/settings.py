@@ -1,0 +1,100 @@
+"""Where the cluster is, how to sign in to it, and what the topics are called."""
+
+import ssl
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from stream.errors import InputError
+
+Topic = Literal[
+    "input", "offers", "decisions", "rejects", "costs", "reports", "checkpoints", "layout"
+]
+
+
+class KafkaSettings(BaseSettings):
+    """A field that is not given comes from its `DESCENT_*` variable, such as `DESCENT_BROKER`."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="DESCENT_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    broker: str = "127.0.0.1:9092"
+    """One or more `HOST:PORT`, separated by commas."""
+    prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=200)] = (
+        "descent"
+    )
+    partitions: Annotated[int, Field(ge=1, le=10_000)] = 8
+    """For topics that do not exist yet. It can never change afterwards."""
+    replication: Annotated[int, Field(ge=1, le=100)] | None = None
+    """For topics that do not exist yet. By default 3, or every broker if there are fewer."""
+    session_seconds: Annotated[float, Field(ge=1, le=300)] = 10
+    """How long a silent worker keeps its partitions."""
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+
+    @field_validator("broker")
+    @classmethod
+    def _check_broker(cls, broker: str) -> str:
+        addresses = [address.strip() for address in broker.split(",")]
+        for host, _, port in (address.rpartition(":") for address in addresses):
+            if not host or set(host) & set("/@") or not port.isdecimal() or int(port) >= 2**16:
+                raise InputError("expected HOST:PORT, or several separated by commas")
+        return ",".join(addresses)
+
+    @field_validator("sasl_mechanism", mode="before")
+    @classmethod
+    def _upper(cls, mechanism: object) -> object:
+        return mechanism.upper() if isinstance(mechanism, str) else mechanism
+
+    @model_validator(mode="after")
+    def _check_credentials(self) -> Self:
+        given = [self.sasl_mechanism, self.username, self.password]
+        if any(given) and not all(given):
+            raise InputError("SASL needs all of --sasl-mechanism, --username and DESCENT_PASSWORD")
+        if self.key_file and not self.cert_file:
+            raise InputError("--key-file needs --cert-file")
+        return self
+
+    def topic(self, name: Topic) -> str:
+        return f"{self.prefix}.{name}"
+
+    def group(self, role: Literal["worker", "oracle"]) -> str:
+        return f"{self.prefix}.{role}"
+
+    def ssl_context(self) -> ssl.SSLContext | None:
+        """Naming a certificate file turns TLS on. The broker's name is always verified."""
+        if not (self.tls or self.ca_file or self.cert_file):
+            return None
+        reading = self.ca_file
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if reading := self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file)
+        except OSError as error:
+            raise InputError(f"{reading} cannot be used for TLS: {error}") from None
+        return context
+
+    def security(self) -> dict[str, Any]:
+        """The keyword arguments that every aiokafka client takes."""
+        context = self.ssl_context()
+        protocol = "SSL" if context else "PLAINTEXT"
+        if self.password is None:
+            return {"security_protocol": protocol, "ssl_context": context}
+        return {
+            "security_protocol": f"SASL_{protocol}",
+            "ssl_context": context,
+            "sasl_mechanism": self.sasl_mechanism,
+            "sasl_plain_username": self.username,
+            "sasl_plain_password": self.password.get_secret_value(),
+        }
+
+    def client_options(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.broker, "client_id": self.prefix, **self.security()}

@@ -1,0 +1,42 @@
+"""When each open offer runs out."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from stream.auction.house import House
+from stream.events import Expire, Offer
+
+
+class Timers:
+    """An auction's offers all last equally long, so each auction's deadlines are a queue."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._deadlines: defaultdict[str, deque[tuple[datetime, str]]] = defaultdict(deque)
+        for listing in house.running.values():
+            assert listing.auction is not None
+            for agent, entry in listing.auction.open_offers.items():
+                assert entry.expiry is not None
+                self._deadlines[listing.id].append((entry.expiry, agent))
+
+    def start(self, offers: Iterable[Offer], delay: timedelta) -> None:
+        """`delay` is how long they took to be published. Sellers get that time back."""
+        for offer in offers:
+            if offer.expiry:
+                self._deadlines[offer.auction].append((offer.expiry + delay, offer.agent))
+
+    def due(self, now: datetime) -> list[Expire]:
+        """An `expire` for each offer that is still open past its deadline, once."""
+        expired = []
+        for auction, deadlines in list(self._deadlines.items()):
+            while deadlines:
+                deadline, agent = deadlines[0]
+                if self._house.is_open(auction, agent):
+                    if deadline > now:
+                        break
+                    expired.append(Expire(auction=auction, agent=agent))
+                deadlines.popleft()
+            if not deadlines:
+                del self._deadlines[auction]
+        return expired

@@ -1,0 +1,108 @@
+"""The worker's life: join the group, serve the partitions it is given, and leave cleanly."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from time import monotonic
+
+from aiokafka.errors import KafkaError
+from faust.types.tuples import Message
+
+from stream.errors import DescentError
+from stream.kafka.faust_app import build_app
+from stream.kafka.partition import Partition
+from stream.kafka.settings import KafkaSettings
+from stream.kafka.topics import check_partitions, prepare_topics
+
+log = logging.getLogger(__name__)
+
+DEFAULT_STALL_SECONDS = 30.0
+_LAYOUT_SECONDS = 5
+_LEAVE_SECONDS = 15
+
+
+class Worker:
+    def __init__(
+        self, settings: KafkaSettings, stall_seconds: float = DEFAULT_STALL_SECONDS
+    ) -> None:
+        self._settings = settings
+        self._stall_seconds = stall_seconds
+        self._count = 0
+        self._partitions: dict[int, Partition] = {}
+        self._unassigned_since: float | None = monotonic()
+        self._has_joined = False
+        self._announced = False
+        self._stopping = False
+
+    def problem(self) -> str | None:
+        """Why the worker is unhealthy, if it is."""
+        if not self._has_joined:
+            return "starting"
+        if self._unassigned_since and monotonic() - self._unassigned_since > self._stall_seconds:
+            return "cannot rejoin the consumer group"
+        for number, partition in self._partitions.items():
+            if (seconds := partition.stalled_seconds) > self._stall_seconds:
+                return f"partition {number} may lag and has made no progress for {seconds:.0f} s"
+        return None
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Serve until `stop` is set. Raises `DescentError` when going on could lose money."""
+        self._count = await prepare_topics(self._settings)
+        app = build_app(
+            self._settings,
+            on_record=self._deliver,
+            on_assigned=self._assign,
+            on_revoked=self._release,
+        )
+        duties = [asyncio.create_task(app.start()), asyncio.create_task(self._watch_layout())]
+        try:
+            while not stop.is_set():
+                for task in (*duties, *(p.task for p in self._partitions.values())):
+                    if task.done():
+                        task.result()
+                if app.crashed:
+                    raise DescentError(f"Faust stopped: {app.crash_reason!r}")
+                self._announce()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), 0.1)
+        finally:
+            self._stopping = True
+            await self._release()
+            for task in duties:
+                task.cancel()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(app.stop(), _LEAVE_SECONDS)
+            log.info("worker stopped")
+
+    def _deliver(self, record: Message) -> None:
+        if partition := self._partitions.get(record.partition):
+            partition.deliver(record)
+
+    async def _assign(self, numbers: set[int]) -> None:
+        await self._release()
+        if self._stopping:
+            return
+        # A number past the count means that the topic grew, which `_watch_layout` will report.
+        self._partitions = {
+            number: Partition(self._settings, number, self._count)
+            for number in sorted(numbers)
+            if number < self._count
+        }
+        self._unassigned_since, self._has_joined, self._announced = None, True, False
+
+    async def _release(self) -> None:
+        released, self._partitions = self._partitions, {}
+        self._unassigned_since = self._unassigned_since or monotonic()
+        await asyncio.gather(*(partition.release() for partition in released.values()))
+
+    def _announce(self) -> None:
+        ready = not self._unassigned_since and all(p.ready for p in self._partitions.values())
+        if ready and not self._announced:
+            self._announced = True
+            log.info("worker ready", extra={"partitions": list(self._partitions)})
+
+    async def _watch_layout(self) -> None:
+        while True:
+            await asyncio.sleep(_LAYOUT_SECONDS)
+            with suppress(KafkaError, TimeoutError, ConnectionError):
+                await check_partitions(self._settings, self._count)

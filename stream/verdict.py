@@ -1,0 +1,124 @@
+"""The oracle's judgement of one auction, from its decisions and the true costs.
+
+It takes the worker's word for nothing: the value and the spend are worked out again here.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+from math import isclose
+from sys import intern
+
+from stream.agents import Agent
+from stream.errors import DescentError
+from stream.events import Cost, Decision, DemandPart, MarketHeader, Report, Result
+from stream.events.codec import decode_cost, decode_output
+from stream.events.costs import Bounds, Ratio
+from stream.events.inputs import gather_demand
+from stream.market import Market
+from stream.money import Money, format_money, parse_money, round_up
+from stream.oracle import solve
+from stream.valuations import value_of
+
+MISSING = "missing costs"
+MISMATCHED = "mismatched costs"
+
+
+@dataclass
+class Evidence:
+    """Give it every line of the auction's costs, then every decision, and ask for the report."""
+
+    auction: str
+    _header: MarketHeader | None = None
+    _parts: dict[int, DemandPart] = field(default_factory=dict)
+    _costs: dict[str, tuple[Agent, Money]] = field(default_factory=dict)
+    _kept: list[Agent] = field(default_factory=list)
+    _spent: Money = 0
+    _result: Result | None = None
+    _faults: Counter[str] = field(default_factory=Counter)
+    _examples: dict[str, str] = field(default_factory=dict)
+
+    def take_cost(self, line: bytes) -> None:
+        try:
+            event = decode_cost(line)
+        except DescentError as error:
+            self._fault(f"{MISMATCHED}: lines that cannot be read", str(error))
+            return
+        if event.auction != self.auction:
+            self._fault(f"{MISMATCHED}: events keyed for this auction name another", event.auction)
+        elif isinstance(event, Cost):
+            agent = event.to_agent()
+            entry = agent._replace(covers=tuple(map(intern, agent.covers))), round_up(event.cost)
+            if self._costs.setdefault(agent.id, entry) != entry:
+                self._fault(f"{MISMATCHED}: agents with two different costs", agent.id)
+        elif isinstance(event, DemandPart):
+            self._parts.setdefault(event.part, event)
+        else:
+            self._header = self._header or event
+
+    def take_decision(self, line: bytes) -> None:
+        event = decode_output(line)
+        if isinstance(event, Result):
+            self._result = event
+        if not isinstance(event, Decision) or self._result:
+            return
+        price = None if event.price is None else parse_money(event.price)
+        if event.outcome == "hired":
+            self._spent += price or 0
+        if event.agent not in self._costs:
+            if self._header is None or event.position <= self._header.agents:
+                self._fault(f"{MISSING}: agents that arrived with no cost", event.agent)
+            return
+        agent, cost = self._costs[event.agent]
+        if event.kept:
+            self._kept.append(agent)
+        if price is not None and event.outcome == "hired" and price < cost:
+            self._fault(f"{MISMATCHED}: agents hired below their cost", agent.id)
+        if price is not None and event.outcome == "declined" and price >= cost:
+            self._fault(f"{MISMATCHED}: agents that declined a price above their cost", agent.id)
+
+    def report(self, time_limit: float) -> Report:
+        """With costs missing there is no OPT. Other problems are listed beside it."""
+        header, result = self._header, self._result
+        assert result is not None
+        report = Report(auction=self.auction, spent=Decimal(format_money(self._spent)))
+        problems = report.problems = [
+            f"{fault}: {count:,}, first {self._examples[fault]!r}"
+            for fault, count in self._faults.items()
+        ]
+        if header is None:
+            problems.insert(0, f"{MISSING}: no market event was published")
+        elif len(self._costs) < header.agents or len(self._parts) < header.parts:
+            problems.insert(
+                0,
+                f"{MISSING}: {len(self._costs):,} of {header.agents:,} costs and "
+                f"{len(self._parts)} of {header.parts} demand parts came",
+            )
+        if header is None or any(problem.startswith(MISSING) for problem in problems):
+            return report
+
+        published = header.budget, header.valuation, len(self._costs)
+        if published != (result.budget, result.valuation, result.agents):
+            problems.append(f"{MISMATCHED}: the budget, valuation or size is not the auction's")
+        if self._spent != parse_money(result.spent) or result.spent > result.budget:
+            problems.append(f"the hires cost {report.spent}, but the result says {result.spent}")
+        demand = gather_demand(header.radius, (self._parts[n] for n in sorted(self._parts)))
+        report.value = value_of(header.valuation, demand, self._kept)
+        if not isclose(report.value, result.value, rel_tol=1e-9):
+            problems.append(
+                f"the hires are worth {report.value}, but the result says {result.value}"
+            )
+
+        agents, costs = zip(*self._costs.values(), strict=True)
+        optimum = solve(
+            Market(header.valuation, agents, costs, demand),
+            parse_money(header.budget),
+            time_limit=time_limit if header.time_limit is None else header.time_limit,
+        )
+        report.opt = Bounds(lower=optimum.lower, upper=optimum.upper, exact=optimum.exact)
+        report.ratio = Ratio.of(report.opt, report.value)
+        return report
+
+    def _fault(self, fault: str, example: str) -> None:
+        self._faults[fault] += 1
+        self._examples.setdefault(fault, example)
