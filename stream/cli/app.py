@@ -1,0 +1,89 @@
+"""The `descent` command: its list of commands, and how each kind of failure leaves it."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pkgutil import resolve_name
+from typing import NoReturn
+
+from stream.errors import DescentError, InputError
+
+# In the order of --help. Only the command that runs is imported, which keeps start-up quick.
+COMMANDS = {
+    "simulate": "stream.cli.simulate:simulate",
+    "compare": "stream.cli.compare:compare",
+    "opt": "stream.cli.opt:opt",
+    "generate": "stream.cli.generate:generate",
+}
+
+_FAILURE, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    code = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # `run` has dealt with it. Python would try once more at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit code. Only a bug gets a traceback."""
+    try:
+        code = _dispatch(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _CLOSED_PIPE
+    except InputError as error:
+        return _fail(error, _BAD_INPUT)
+    except DescentError as error:
+        return _fail(error, _FAILURE)
+    except OSError as error:
+        cause = error.strerror or str(error) or type(error).__name__
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause, _FAILURE)
+    except MemoryError:
+        return _fail("out of memory", _FAILURE)
+    return code
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    import typer
+
+    from stream.cli.root import root
+
+    # The command is invoked without Typer's own handlers, whose tracebacks can show locals.
+    app = typer.Typer(
+        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(root)
+    first = arguments[0] if arguments else None
+    for name, path in COMMANDS.items():
+        if name == first or first not in (*COMMANDS, "--version"):
+            app.command(name)(resolve_name(path))
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("descent", list(arguments) or ["--help"]) as context:
+            command.invoke(context)
+    except typer.Exit as leaving:
+        return leaving.exit_code
+    except typer.Abort:
+        return _INTERRUPTED
+    except typer.TyperException as error:
+        usage = f"descent {first} --help" if first in COMMANDS else "descent --help"
+        return _fail(f"{' '.join(error.format_message().split())} (see {usage})", error.exit_code)
+    return 0
+
+
+def _fail(message: object, code: int) -> int:
+    from stream.cli import terminal
+
+    terminal.error(message)
+    return code

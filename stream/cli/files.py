@@ -1,0 +1,59 @@
+"""Output files: checked before the long work, and put in place only when they are whole."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from producers.logs.drafts import drafted
+from producers.logs.sources import STANDARD_STREAM
+from stream.errors import DescentError, InputError
+
+
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path] = ()) -> None:
+    """Raise `InputError` unless each flag's file can be written without harm to another."""
+    taken = {_identity(path): "an input" for path in inputs}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path == STANDARD_STREAM:
+            raise InputError(f"{flag} needs a file, since the results go to standard output")
+        try:
+            _try_writing(path)
+        except OSError as error:
+            raise InputError(f"{flag}: {path} cannot be written: {error.strerror}") from None
+        identity = _identity(path)
+        if identity in taken and not path.is_char_device():
+            raise InputError(f"{flag}: {path} is also {taken[identity]}; name another file")
+        taken[identity] = f"the file for {flag}"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[str]]:
+    """A checked path can still fail, as on a full disk, and that is not the user's mistake."""
+    try:
+        with drafted(path) as file:
+            yield file
+    except InputError as error:
+        raise DescentError(str(error)) from None
+
+
+def _try_writing(path: Path) -> None:
+    with suppress(FileNotFoundError):
+        path.stat()  # Raises on a loop of links, which `exists` would pass over.
+    if path.is_file() or path.is_dir():
+        path.open("ab").close()
+    if path.is_file() or not path.exists():
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of one file: a link, or standard input redirected from it."""
+    try:
+        status = os.fstat(sys.stdin.fileno()) if path == STANDARD_STREAM else path.stat()
+    except (OSError, ValueError):
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

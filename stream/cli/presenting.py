@@ -1,0 +1,95 @@
+"""From decisions and results to what the user gets, wherever the auction ran.
+
+with recording(opening, outputs.decisions) as recorder:
+    for decision in decisions:
+        recorder.add(decision)
+trial = Trial(opening, [result], recorder.trace)
+present([Study(title, market, [trial], opt)], outputs)
+"""
+
+import csv
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from producers.logs import formula_safe
+from stream.cli import terminal
+from stream.cli.files import writing
+from stream.cli.run_options import ReportFlags
+from stream.events import Decision, Open
+from stream.report import Study, Trace
+from stream.report.advice import advice
+from stream.report.records import record
+from stream.report.tables import tabulate
+
+_COLUMNS = ("position", "agent", "outcome", "price", "kept", "track", "reason")
+_KEPT = {True: "true", False: "false", None: ""}
+
+
+class Recorder:
+    """Takes decisions one at a time, in order, and holds none of them in memory."""
+
+    def __init__(self, agents: int, file: IO[str] | None) -> None:
+        self.trace = Trace(agents)
+        self._rows = csv.writer(file, lineterminator="\n") if file else None
+        # A spreadsheet may split bare text at these, and start a formula in the cell that follows.
+        self._quoted_rows = (
+            csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL) if file else None
+        )
+        if self._rows:
+            self._rows.writerow(_COLUMNS)
+
+    def add(self, decision: Decision) -> None:
+        self.trace.add(decision)
+        if self._rows and self._quoted_rows:
+            agent, reason = formula_safe(decision.agent), formula_safe(decision.reason or "")
+            price = "" if decision.price is None else f"{decision.price:f}"
+            kept, track = _KEPT[decision.kept], decision.track or ""
+            text = agent + reason
+            rows = self._rows if text.isprintable() and ";" not in text else self._quoted_rows
+            rows.writerow((decision.position, agent, decision.outcome, price, kept, track, reason))
+
+
+@contextmanager
+def recording(opening: Open, decisions: Path | None = None) -> Iterator[Recorder]:
+    """The CSV file of decisions is written only if the block ends without an error."""
+    if decisions is None:
+        yield Recorder(opening.agents, None)
+        return
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
+        yield Recorder(opening.agents, spool)
+        spool.seek(0)
+        with writing(decisions) as file:
+            shutil.copyfileobj(spool, file)
+
+
+def present(studies: Sequence[Study], outputs: ReportFlags, *, side_by_side: bool = False) -> None:
+    """Print the table or the JSON, say why little was bought, and write the HTML report.
+
+    `side_by_side` gives even one trial the JSON shape of several.
+    """
+    trials = [(study, trial) for study in studies for trial in study.trials]
+    try:
+        if outputs.json:
+            terminal.show_json(record(studies, side_by_side=side_by_side))
+        else:
+            terminal.show(tabulate(studies, terminal.width()))
+    finally:  # A reader who closes the pipe early still gets the file.
+        if outputs.report:
+            from stream.report.page import render
+
+            page = render(studies)
+            with writing(outputs.report) as file:
+                file.write(page)
+
+    causes: dict[str, list[str]] = {}
+    for study, trial in trials:
+        if cause := advice(study, trial):
+            causes.setdefault(cause, []).append(trial.name)
+    for cause, names in causes.items():
+        terminal.note(f"{', '.join(names)}: {cause}" if len(trials) > 1 else cause)
+    if outputs.report:
+        terminal.note(f"wrote the report to {outputs.report}")

@@ -1,0 +1,83 @@
+"""The flags for how a log is played and judged, and for where the results go."""
+
+from dataclasses import dataclass
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from stream.cli.files import check_outputs
+from stream.cli.log_options import LogFlags
+from stream.errors import InputError
+
+MOST_RUNS = 100_000
+_RUN, _OUTPUT = "Run", "Output"
+
+
+def _flag(panel: str, metavar: str | None, description: str, *names: str, **more: Any) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=description, rich_help_panel=panel, show_default=False, **more
+    )
+
+
+def _seconds(limit: float | None) -> float | None:
+    if limit is not None and not (isfinite(limit) and limit >= 0):
+        raise InputError(f"--time-limit is a number of seconds from 0 up, not {limit}")
+    return limit
+
+
+def runs_flag(description: str) -> Any:
+    return _flag(_RUN, "N", description, min=1, max=MOST_RUNS)
+
+
+TimeLimit = Annotated[
+    float | None,
+    _flag(
+        _RUN,
+        "SECONDS",
+        "For the search for OPT. If it runs out, OPT is given between two bounds.",
+        callback=_seconds,
+    ),
+]
+Json = Annotated[bool, _flag(_OUTPUT, None, "Print one JSON object.", "--json")]
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    order: Annotated[
+        Literal["random", "file"],
+        _flag(_RUN, "random|file", "The order of arrival; random by default."),
+    ] = "random"
+    no_opt: Annotated[bool, _flag(_RUN, None, "Skip OPT and the ratio.", "--no-opt")] = False
+    time_limit: TimeLimit = None
+
+    @property
+    def shuffle(self) -> bool:
+        return self.order == "random"
+
+
+@dataclass(frozen=True)
+class ReportFlags:
+    report: Annotated[
+        Path | None, _flag(_OUTPUT, "FILE", "Write an HTML report that works offline.")
+    ] = None
+    json: Json = False
+
+    def check(self, source: LogFlags | None = None) -> None:
+        """Before the long work: each output can be written, and is no input or other output."""
+        inputs = [source.log, source.weights, source.targets, source.edges] if source else []
+        check_outputs(self._files(), [path for path in inputs if path])
+
+    def _files(self) -> dict[str, Path | None]:
+        return {"--report": self.report}
+
+
+@dataclass(frozen=True)
+class OutputFlags(ReportFlags):
+    decisions: Annotated[
+        Path | None, _flag(_OUTPUT, "FILE", "Write a CSV row for each agent, in arrival order.")
+    ] = None
+
+    def _files(self) -> dict[str, Path | None]:
+        return {**super()._files(), "--decisions": self.decisions}

@@ -1,0 +1,40 @@
+"""`descent simulate`: the auction in process, with no broker."""
+
+from typing import Annotated
+
+from stream.cli import terminal
+from stream.cli.groups import flag_groups
+from stream.cli.log_options import LogFlags
+from stream.cli.presenting import present
+from stream.cli.run_options import OutputFlags, RunFlags, runs_flag
+from stream.cli.steps import find_bounds, play_once, read_market, repeat_all, title_of
+from stream.cli.terms_options import TermsFlags
+from stream.report import Study
+
+
+@flag_groups
+def simulate(
+    *,
+    terms: TermsFlags,
+    runs: Annotated[int, runs_flag("Repeat over this many orders and draws, on all cores.")] = 1,
+    run: RunFlags,
+    outputs: OutputFlags,
+    source: LogFlags,
+) -> None:
+    """Run an auction on a log, with no broker.
+
+    Each agent accepts a price that covers its cost. The prices are those that Kafka's worker makes.
+    """
+    outputs.check(source)
+    log = read_market(source)
+    market = log.market
+    opening = terms.opening(market)
+    if runs == 1:
+        trials = [play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)]
+    else:
+        trials = repeat_all(market, [opening], runs, run, traced=bool(outputs.report))
+        if outputs.decisions:
+            play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)
+            terminal.note(f"{outputs.decisions} holds the decisions of the first run")
+    opt = find_bounds(market, opening, run)
+    present([Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)], outputs)

@@ -1,0 +1,87 @@
+"""The long steps that several commands share, each behind its progress bar."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from producers.logs import Log
+from producers.logs.sources import STANDARD_STREAM
+from stream.cli import terminal
+from stream.cli.log_options import LogFlags
+from stream.cli.presenting import recording
+from stream.cli.run_options import RunFlags
+from stream.events import Decision, Open
+from stream.events.costs import Bounds
+from stream.experiments import repeat_each
+from stream.market import Market
+from stream.money import Money, parse_money
+from stream.report import Trial
+from stream.simulation import play
+
+if TYPE_CHECKING:
+    from stream.oracle import Optimum
+
+
+def read_market(source: LogFlags) -> Log:
+    """Read the log, and tell the user how it was read and what was left out."""
+    if source.log == STANDARD_STREAM:  # The command that feeds us may be using the terminal.
+        log = source.read()
+    else:
+        with terminal.progress("Reading"):
+            log = source.read()
+    for note in log.notes:
+        terminal.note(note)
+    for warning in log.warnings:
+        terminal.warn(warning)
+    return log
+
+
+def title_of(source: LogFlags) -> str:
+    """Without the folder, since a report gets passed on."""
+    path = source.log or source.edges
+    return "standard input" if path is None or path == STANDARD_STREAM else path.name
+
+
+def play_once(
+    market: Market, opening: Open, *, shuffle: bool = True, decisions: Path | None = None
+) -> Trial:
+    """One run in process, with its trace."""
+    results = []
+    with (
+        recording(opening, decisions) as recorder,
+        terminal.progress("Simulating", opening.agents) as advance,
+    ):
+        for event in play(market, opening, shuffle=shuffle):
+            if isinstance(event, Decision):
+                recorder.add(event)
+                advance()
+            else:
+                results.append(event)
+    return Trial(opening, results, recorder.trace)
+
+
+def repeat_all(
+    market: Market, openings: Sequence[Open], runs: int, run: RunFlags, *, traced: bool
+) -> list[Trial]:
+    """A trial for each opening. If `traced`, each first run is played again for its trace."""
+    with terminal.progress("Simulating", runs * len(openings)) as advance:
+        repeats = repeat_each(market, openings, runs, shuffle=run.shuffle, advance=advance)
+    traces = [play_once(market, o, shuffle=run.shuffle).trace if traced else None for o in openings]
+    return list(map(Trial, openings, repeats, traces))
+
+
+def find_optimum(market: Market, budget: Money, time_limit: float | None) -> "Optimum":
+    from stream.oracle import solve  # The solvers are slow to import.
+
+    with terminal.progress("Searching for OPT"):
+        if time_limit is None:
+            return solve(market, budget)
+        return solve(market, budget, time_limit=time_limit)
+
+
+def find_bounds(market: Market, opening: Open, run: RunFlags) -> Bounds | None:
+    """None with --no-opt."""
+    if run.no_opt:
+        return None
+    optimum = find_optimum(market, parse_money(opening.budget), run.time_limit)
+    return Bounds(lower=optimum.lower, upper=optimum.upper, exact=optimum.exact)

@@ -1,0 +1,61 @@
+"""The same auction again and again, each time with a fresh order and fresh draws."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from stream import draws
+from stream.errors import InputError
+from stream.events import Open, Result
+from stream.experiments.cores import cores_for, spread
+from stream.market import Market
+from stream.simulation import simulate
+
+
+def run_seeds(seed: int, runs: int) -> list[int]:
+    """The seed itself, then seeds drawn from it, so that neighbouring seeds share no run."""
+    if runs < 1:
+        raise InputError(f"runs must be at least 1, not {runs}")
+    return [seed, *(int(draws.uniform(seed, "run", run) * 2**53) for run in range(1, runs))]
+
+
+def repeat(
+    market: Market,
+    opening: Open,
+    runs: int,
+    *,
+    shuffle: bool = True,
+    cores: int | None = None,
+    advance: Callable[[], object] | None = None,
+) -> list[Result]:
+    """A result for each run. The first uses `opening.seed` as it is.
+
+    The results do not depend on `cores`, which by default is all that the work repays.
+    `advance` is called after each run.
+    """
+    return repeat_each(market, [opening], runs, shuffle=shuffle, cores=cores, advance=advance)[0]
+
+
+def repeat_each(
+    market: Market,
+    openings: Sequence[Open],
+    runs: int,
+    *,
+    shuffle: bool = True,
+    cores: int | None = None,
+    advance: Callable[[], object] | None = None,
+) -> list[list[Result]]:
+    """`repeat` for several openings. Those with the same seed meet the same orders."""
+    tasks = [(opening, seed) for opening in openings for seed in run_seeds(opening.seed, runs)]
+    cores = cores or cores_for(len(tasks), len(tasks) * len(market.agents))
+    results = []
+    with spread(partial(_run, market, shuffle), cores) as run:
+        for result in run(tasks):
+            results.append(result)
+            if advance:
+                advance()
+    return [results[start : start + runs] for start in range(0, len(results), runs)]
+
+
+def _run(market: Market, shuffle: bool, task: tuple[Open, int]) -> Result:
+    opening, seed = task
+    return simulate(market, opening.model_copy(update={"seed": seed}), shuffle=shuffle)

@@ -1,0 +1,83 @@
+"""What the paper proves about each mechanism, and whether a given market is covered by it."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Literal, NamedTuple
+
+from stream.valuations import Valuation
+
+
+class Standing(NamedTuple):
+    """Whether a market meets a guarantee's condition, and if that is not plain, why."""
+
+    status: Literal["met", "not met", "unknown"]
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """OPT / E[value] <= `ratio`, for submodular valuations with `least <= OPT / vmax <= most`.
+
+    Every guarantee also assumes a random order of arrival, and no cost above the budget.
+    """
+
+    ratio: float
+    monotone_only: bool
+    least: float = 0
+    most: float = inf
+
+    @property
+    def condition(self) -> str:
+        if self.least and self.most < inf:
+            return f"OPT of {self.least:,} to {self.most:,} vmax"
+        if self.least:
+            return f"OPT >= {self.least:,} vmax"
+        return f"OPT <= {self.most:,} vmax" if self.most < inf else "any OPT"
+
+    def objection(self, valuation: type[Valuation]) -> str | None:
+        """What puts a valuation outside the class that the proof covers, if anything does."""
+        if not valuation.submodular:
+            return "not submodular"
+        return "not monotone" if self.monotone_only and not valuation.monotone else None
+
+    def standing(
+        self,
+        valuation: type[Valuation],
+        opt_in_vmax: tuple[float, float],
+        *,
+        affordable: bool,
+        shuffled: bool,
+    ) -> Standing:
+        """`opt_in_vmax` bounds OPT / vmax, and `affordable` says no cost is above the budget."""
+        low, high = opt_in_vmax
+        if objection := self.objection(valuation):
+            return Standing("not met", objection)
+        if high < self.least or low > self.most:
+            return Standing("not met")
+        if not affordable:
+            return Standing("not met", "a cost is above the budget")
+        if low < self.least or high > self.most:
+            return Standing("unknown", "OPT is not known closely enough")
+        return Standing("met") if shuffled else Standing("unknown", "the order is the file's")
+
+
+_PROVEN = {
+    "red": Guarantee(640, monotone_only=True, least=8_000),
+    "nm-red": Guarantee(44_800, monotone_only=False, least=50_000),
+    "medium-market": Guarantee(326, monotone_only=True, least=29, most=8_000),
+    "dynkin": Guarantee(80, monotone_only=False, most=29),
+    "posted-price": Guarantee(1_046, monotone_only=True),
+    "nm-posted-price": Guarantee(181_000, monotone_only=False),
+}
+
+
+def guarantee_of(mechanism: str, *, monotone: bool, hedge: float = 0) -> Guarantee | None:
+    """None if nothing is proven. A hedged `paced` keeps a part of the mixture's guarantee.
+
+    >>> guarantee_of("paced", monotone=True, hedge=0.5).ratio
+    2092.0
+    """
+    if mechanism == "paced" and hedge:
+        mixture = _PROVEN["posted-price" if monotone else "nm-posted-price"]
+        return Guarantee(mixture.ratio / hedge, mixture.monotone_only)
+    return _PROVEN.get(mechanism)

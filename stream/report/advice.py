@@ -1,0 +1,91 @@
+"""Why a run bought little, in a sentence, and what to try."""
+
+from collections import Counter
+
+from stream.report.figures import counted, number
+from stream.report.study import Study, Trial
+from stream.report.wording import describe_size
+
+_LITTLE = 0.25
+"""Of OPT; or of the budget, when OPT is not known."""
+_FEW_VMAX = 5
+"""Below this, OPT hangs on so few agents that no mechanism can learn a price in time."""
+_DESCENT_VMAX = 500
+"""ReD prices for a market of many descents, each of which buys 49 vmax."""
+
+_PACED = "Try --mechanism paced."
+
+
+def advice(study: Study, trial: Trial) -> str | None:
+    """The market's own cause comes first, since no other mechanism would get round it."""
+    return (
+        _about_the_market(study)
+        or _from_the_mechanism(trial)
+        or (_about_the_mechanism(study, trial) if _bought_little(study, trial) else None)
+    )
+
+
+def _about_the_market(study: Study) -> str | None:
+    if study.vmax <= 0:
+        return "No agent has any value. Check the valuation and its columns."
+    if study.unaffordable == len(study.market.agents):
+        return "Every agent costs more than the whole budget. Check its unit, or raise --budget."
+    if study.opt and study.opt.upper <= 0:
+        return "No agent within the budget has any value. Try a larger --budget."
+    return None
+
+
+def _from_the_mechanism(trial: Trial) -> str | None:
+    notes = Counter(result.note for result in trial.results if result.note)
+    if not notes:
+        return None
+    note, runs = notes.most_common(1)[0]
+    if runs == trial.summary.runs:
+        return note
+    # A note that is true of a few runs does not explain a mean.
+    return f"In {runs:,} of the runs: {note}" if 2 * runs >= trial.summary.runs else None
+
+
+def _bought_little(study: Study, trial: Trial) -> bool:
+    if study.opt:
+        return trial.summary.value < _LITTLE * study.opt.lower
+    return trial.summary.value <= 0 or trial.summary.spent / study.first.budget < _LITTLE / 5
+
+
+def _about_the_mechanism(study: Study, trial: Trial) -> str:
+    summary, size = trial.summary, study.opt_in_vmax
+    branch = next(iter(summary.branches))
+    if branch == "fixed-rate" and not trial.hindsight:
+        if 2 * summary.spent < study.first.budget:
+            return "At this rate few offers were both affordable and taken. Try another --rate."
+        return "At this rate the budget went on a few agents. Try a lower --rate."
+    if branch == "dynkin":
+        return f"Dynkin's rule hires one agent at most, and often none. {_PACED}"
+    if branch in ("red", "nm-red"):
+        if size and size[1] < _DESCENT_VMAX:
+            return (
+                f"OPT is only {describe_size(study)}, where vmax is the largest value of one "
+                f"agent, and {branch} sets its prices for markets of thousands of vmax. {_PACED}"
+            )
+        if summary.kept < summary.hired:
+            return (
+                f"nm-red keeps one of four sets, drawn at the start: {number(summary.kept, 3)} of "
+                f"the {number(summary.hired, 3)} hires that it paid. {_PACED}"
+            )
+        return (
+            f"{branch} only observes the first half of the agents, and starts every descent "
+            f"from a low price. {_PACED}"
+        )
+    if branch == "medium-market":
+        return f"medium-market holds one price drawn at random, which seldom fits. {_PACED}"
+    if not study.shuffled:
+        return "The file's order may have misled the mechanism. Try --order random."
+    if size and size[1] < _FEW_VMAX:
+        return (
+            f"OPT is only {describe_size(study)}, so it hangs on a few agents, each of whom gets "
+            "one offer. Try a larger --budget, or --runs to see the average."
+        )
+    return (
+        f"{number(summary.hired, 3)} of {counted(len(study.market.agents), 'agent')} took an "
+        "offer. Try `descent compare` to see whether another mechanism does better."
+    )

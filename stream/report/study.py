@@ -1,0 +1,109 @@
+"""What there is to show: a market, its optimum, and the mechanisms that were tried on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+from stream.events import Open, Result
+from stream.events.costs import Bounds, Ratio
+from stream.experiments import Summary, summarise
+from stream.market import Market
+from stream.mechanisms.guarantees import Guarantee, Standing, guarantee_of
+from stream.money import parse_money
+from stream.report.trace import Trace
+from stream.valuations import VALUATIONS, Valuation
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One mechanism's runs on a market."""
+
+    opening: Open
+    results: Sequence[Result]
+    trace: Trace | None = None
+    """Of the first run. The HTML report draws it."""
+    hindsight: bool = False
+    """Whether its rate was picked knowing every cost."""
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.results)
+
+    @property
+    def mechanism(self) -> str:
+        return self.results[0].mechanism
+
+    @property
+    def name(self) -> str:
+        return "best fixed rate" if self.hindsight else self.mechanism
+
+
+@dataclass(frozen=True)
+class Study:
+    """Trials on one market, all with the same budget, seed and number of runs."""
+
+    title: str
+    market: Market
+    trials: Sequence[Trial]
+    opt: Bounds | None = None
+    shuffled: bool = True
+    remarks: Sequence[str] = ()
+    """What a reader of the HTML report should also know, such as rows that were left out."""
+
+    @property
+    def first(self) -> Result:
+        return self.trials[0].results[0]
+
+    @property
+    def seed(self) -> int:
+        return self.trials[0].opening.seed
+
+    @property
+    def runs(self) -> int:
+        return len(self.trials[0].results)
+
+    @property
+    def valuation(self) -> type[Valuation]:
+        return VALUATIONS[self.market.valuation]
+
+    @cached_property
+    def vmax(self) -> float:
+        """The largest value of one agent alone."""
+        return float(max(map(self.valuation(self.market.demand).marginal, self.market.agents)))
+
+    @cached_property
+    def unaffordable(self) -> int:
+        """How many agents cost more than the whole budget."""
+        budget = parse_money(self.first.budget)
+        return sum(cost > budget for cost in self.market.costs)
+
+    @property
+    def opt_in_vmax(self) -> tuple[float, float] | None:
+        if self.opt is None or self.vmax <= 0:
+            return None
+        return self.opt.lower / self.vmax, self.opt.upper / self.vmax
+
+    def ratio(self, trial: Trial) -> Ratio | None:
+        """OPT over the mean value, as the paper defines it."""
+        return Ratio.of(self.opt, trial.summary.value) if self.opt else None
+
+    def share(self, trial: Trial) -> tuple[float, float] | None:
+        """Bounds on the mean value over OPT."""
+        if self.opt is None or self.opt.lower <= 0:
+            return None
+        value = trial.summary.value
+        return value / self.opt.upper, min(1.0, value / self.opt.lower)
+
+    def guarantee(self, trial: Trial) -> tuple[Guarantee, Standing] | None:
+        """The mechanism's proven bound, and whether it covers this market."""
+        guarantee = guarantee_of(
+            trial.mechanism, monotone=self.valuation.monotone, hedge=trial.opening.hedge
+        )
+        if guarantee is None:
+            return None
+        # No set is worth more than n vmax, which settles many a market even without OPT.
+        size = self.opt_in_vmax or (0, len(self.market.agents) if self.vmax > 0 else inf)
+        return guarantee, guarantee.standing(
+            self.valuation, size, affordable=not self.unaffordable, shuffled=self.shuffled
+        )

@@ -1,0 +1,59 @@
+"""The course of one auction, in the same small space however many agents it has."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf
+
+from stream.events import Decision, Outcome
+from stream.money import Money, round_up
+
+STRETCHES = 300
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Consecutive arrivals. `spent` and `value` are the auction's totals at the last of them."""
+
+    end: int = 0
+    spent: Money = 0
+    value: float = 0.0
+    outcomes: Counter[Outcome] = field(default_factory=Counter)
+    thresholds: list[tuple[int, float]] = field(default_factory=list)
+    """The first, lowest, highest and last, each with its position: all that a line can show."""
+
+
+class Trace:
+    """Feed it each decision, in order."""
+
+    def __init__(self, agents: int) -> None:
+        self.stretches: list[Stretch] = []
+        self._length = -(-agents // STRETCHES)
+        self._spent: Money = 0
+        self._value = 0.0
+
+    def add(self, decision: Decision) -> None:
+        position = decision.position
+        if len(self.stretches) < STRETCHES and position > len(self.stretches) * self._length:
+            self.stretches.append(Stretch())
+        if decision.outcome == "hired" and decision.price is not None:
+            self._spent += round_up(decision.price)
+            self._value += decision.gain or 0.0
+        stretch = self.stretches[-1]
+        stretch.end, stretch.spent, stretch.value = position, self._spent, self._value
+        stretch.outcomes[decision.outcome] += 1
+        if decision.threshold is not None and 0 < decision.threshold < inf:
+            point = position, decision.threshold
+            first, lowest, highest, _ = stretch.thresholds or [point] * 4
+            stretch.thresholds = [
+                first,
+                point if point[1] < lowest[1] else lowest,
+                point if point[1] > highest[1] else highest,
+                point,
+            ]
+
+    def thresholds(self) -> list[tuple[int, float]]:
+        """Positions and thresholds, in order, with every stretch's extremes among them."""
+        return sorted({point for stretch in self.stretches for point in stretch.thresholds})
+
+    def outcomes(self) -> Counter[Outcome]:
+        return sum((stretch.outcomes for stretch in self.stretches), Counter())

@@ -1,0 +1,78 @@
+"""The words and figures that the terminal and the HTML report share, so they cannot disagree."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from stream.events.costs import Bounds
+from stream.market import Market
+from stream.report.figures import amount, counted, number, span
+from stream.report.study import Study, Trial
+
+ASSUMPTIONS = (
+    "Ratio is OPT over the mean value, and the paper's bound is the most that it can be in "
+    "expectation. The bounds assume a random order, a known number of agents, and no cost above "
+    "the budget. vmax is the largest value of one agent."
+)
+
+
+def describe_market(market: Market, budget: Decimal) -> str:
+    agents = counted(len(market.agents), "agent")
+    return f"{agents}, {market.valuation} valuation, budget {amount(budget)}"
+
+
+def describe_runs(study: Study) -> str:
+    order = "random order" if study.shuffled else "file order"
+    runs = f"means of {study.runs:,} runs" if study.runs > 1 else "one run"
+    return f"{runs} in {order}, seed {study.seed}"
+
+
+def describe_opt(opt: Bounds) -> str:
+    """One figure only when it is proven to be the optimum."""
+    if opt.exact:
+        return f"{number(opt.lower, 7)} (exact)"
+    return f"{number(opt.lower, 7, ROUND_FLOOR)} to {number(opt.upper, 7, ROUND_CEILING)}"
+
+
+def describe_size(study: Study) -> str | None:
+    """OPT in the unit that the paper's conditions use."""
+    size = study.opt_in_vmax
+    return f"{span(*size, digits=3, joint=' to ')} vmax" if size else None
+
+
+def describe_choice(trial: Trial) -> str | None:
+    """What was drawn or picked, where the mechanism's name does not say it all."""
+    summary = trial.summary
+    if trial.opening.rate is not None:
+        rate = f"rate {number(trial.opening.rate, 6, ROUND_CEILING)}"
+        return f"{rate}, picked knowing every cost" if trial.hindsight else rate
+    if set(summary.branches) == {trial.mechanism} and not trial.opening.hedge:
+        return None
+    if summary.runs == 1:
+        return f"drew {trial.results[0].branch}"
+    return "drew " + ", ".join(f"{name} in {runs:,}" for name, runs in summary.branches.items())
+
+
+def result_cells(study: Study, trial: Trial) -> dict[str, str]:
+    """A trial's figures by heading. Those that do not apply to the study are left out."""
+    summary = trial.summary
+    cells = {"Value": number(summary.value, 7 if summary.runs == 1 else 4)}
+    if summary.margin is not None:
+        cells["95% CI"] = f"±{number(summary.margin, 2, ROUND_CEILING)}"
+    cells["Spent"] = amount(summary.spent) if summary.runs == 1 else number(summary.spent, 4)
+    cells["Hired"] = number(summary.hired, 3)
+    if study.opt:
+        share, ratio = study.share(trial), study.ratio(trial)
+        cells["Of OPT"] = f"{span(100 * share[0], 100 * share[1], 3)}%" if share else "-"
+        cells["Ratio"] = span(ratio.low, ratio.high, 3) if ratio else "-"
+    return cells
+
+
+def guarantee_cells(study: Study, trial: Trial) -> dict[str, str] | None:
+    found = study.guarantee(trial)
+    if found is None:
+        return None
+    guarantee, (status, reason) = found
+    return {
+        "Bound": number(guarantee.ratio, 5, ROUND_CEILING),
+        "Condition": guarantee.condition,
+        "This market": f"{status}: {reason}" if reason else status,
+    }
