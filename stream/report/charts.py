@@ -1,0 +1,183 @@
+"""The shapes of each chart. The templates turn them into SVG, which needs no script to draw."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stream.events import Outcome
+from stream.money import UNIT, parse_money
+from stream.report.axes import Axis, linear, logarithmic, tick_label
+from stream.report.figures import amount
+from stream.report.study import Study, Trial
+from stream.report.trace import Trace
+from stream.report.wording import describe_opt
+
+OUTCOMES: tuple[Outcome, ...] = ("hired", "declined", "expired", "skipped", "observed")
+
+WIDTH, HEIGHT = 500, 230
+LEFT, RIGHT, TOP, BOTTOM = 46, 484, 10, 192
+_HEADROOM = 1.14  # For the label above a limit.
+_COLUMNS = 50
+
+
+class Limit(NamedTuple):
+    """A level to compare a curve with. It is a band when only its bounds are known."""
+
+    top: float
+    bottom: float
+    label: str
+
+
+class Block(NamedTuple):
+    x: float
+    y: float
+    width: float
+    height: float
+    outcome: Outcome
+
+
+@dataclass
+class Chart:
+    """Something plotted against the position of arrival, in the units of the picture."""
+
+    kind: str
+    title: str
+    caption: str
+    across: Axis
+    up: Axis
+    line: str = ""
+    area: str = ""
+    limit: Limit | None = None
+    blocks: list[Block] = field(default_factory=list)
+    key: dict[Outcome, int] = field(default_factory=dict)
+
+    def x(self, position: float) -> float:
+        return round(LEFT + (RIGHT - LEFT) * min(1.0, self.across.place(position)), 1)
+
+    def y(self, figure: float) -> float:
+        return round(BOTTOM - (BOTTOM - TOP) * self.up.place(figure), 1)
+
+    def x_ticks(self) -> list[tuple[float, str]]:
+        return [(self.x(tick), tick_label(tick)) for tick in self.across.ticks]
+
+    def y_ticks(self) -> list[tuple[float, str]]:
+        return [(self.y(tick), tick_label(tick)) for tick in self.up.ticks]
+
+    def steps(self, points: Iterable[tuple[int, float]]) -> str:
+        """A path that holds each level until the next point, without the points that repeat it."""
+        (x, level), *rest = [(self.x(position), self.y(figure)) for position, figure in points]
+        path = [f"M{x:g} {level:g}"]
+        for x, y in rest:
+            if y != level:
+                path.append(f"H{x:g}V{y:g}")
+                level = y
+        return "".join(path) + f"H{x:g}"
+
+    def fill(self, totals: Sequence[tuple[int, float]]) -> None:
+        """Draw a running total that starts from nothing."""
+        self.line = self.steps([(0, 0.0), *totals])
+        self.area = f"{self.line}V{BOTTOM}Z"
+
+
+def course(study: Study, trial: Trial) -> list[Chart]:
+    """The charts of a trial's first run. There are none without a trace."""
+    trace = trial.trace
+    if trace is None or not trace.stretches:
+        return []
+    across = linear(trial.opening.agents, whole=True)
+    return [
+        _threshold(trace, across, trial.results[0].branch),
+        _offers(trace, across),
+        _spend(trace, across, study),
+        _value(trace, across, study),
+    ]
+
+
+def _threshold(trace: Trace, across: Axis, branch: str) -> Chart:
+    points = trace.thresholds()
+    if not points:
+        return Chart(
+            "threshold", "Threshold", "No offer was priced from one.", across, Axis(0, 1, [])
+        )
+    caption = "A price is marginal value \N{MULTIPLICATION SIGN} budget / threshold."
+    if branch in ("red", "nm-red"):
+        caption += " It halves down each descent, and resets once 49 vmax is bought."
+    else:
+        caption += " The lower the threshold, the higher the prices."
+    levels = [threshold for _, threshold in points]
+    chart = Chart("threshold", "Threshold", caption, across, logarithmic(min(levels), max(levels)))
+    chart.line = chart.steps(points)
+    return chart
+
+
+def _offers(trace: Trace, across: Axis) -> Chart:
+    size = -(-len(trace.stretches) // _COLUMNS)
+    groups = [trace.stretches[at : at + size] for at in range(0, len(trace.stretches), size)]
+    totals = trace.outcomes()
+    caption = "The percentage of arrivals that took an offer, refused one, or got none."
+    chart = Chart("offers", "Offers", caption, across, Axis(0, 100, [0, 25, 50, 75, 100]))
+    chart.key = {outcome: totals[outcome] for outcome in OUTCOMES if totals[outcome]}
+    start = 0
+    for group in groups:
+        counts: Counter[Outcome] = sum((stretch.outcomes for stretch in group), Counter())
+        left, right, below = chart.x(start), chart.x(group[-1].end), 0
+        for outcome in filter(counts.__getitem__, OUTCOMES):
+            bottom = chart.y(100 * below / counts.total())
+            below += counts[outcome]
+            top = chart.y(100 * below / counts.total())
+            width = round(max(right - left - 0.8, 0.4), 1)
+            chart.blocks.append(Block(left, top, width, round(bottom - top, 1), outcome))
+        start = group[-1].end
+    return chart
+
+
+def _spend(trace: Trace, across: Axis, study: Study) -> Chart:
+    # These floats only place ink. Every amount that is written out is exact.
+    budget = parse_money(study.first.budget) / UNIT
+    caption = "Paid so far, against the budget."
+    chart = Chart("spend", "Spend", caption, across, linear(budget * _HEADROOM))
+    chart.fill([(stretch.end, stretch.spent / UNIT) for stretch in trace.stretches])
+    chart.limit = Limit(chart.y(budget), chart.y(budget), f"budget {amount(study.first.budget)}")
+    return chart
+
+
+def _value(trace: Trace, across: Axis, study: Study) -> Chart:
+    totals = [(stretch.end, max(0.0, stretch.value)) for stretch in trace.stretches]
+    opt = study.opt
+    highest = max(opt.upper if opt else 0.0, *(value for _, value in totals))
+    caption = "Bought so far" + (", against the offline optimum." if opt else ".")
+    chart = Chart("value", "Value", caption, across, linear(highest * _HEADROOM))
+    chart.fill(totals)
+    if opt:
+        chart.limit = Limit(chart.y(opt.upper), chart.y(opt.lower), f"OPT {describe_opt(opt)}")
+    return chart
+
+
+class Bar(NamedTuple):
+    """A mean value, its interval and OPT's bounds, each in percent of the bar's full width."""
+
+    value: float
+    interval: tuple[float, float] | None
+    opt: tuple[float, float] | None
+
+
+def bars(study: Study) -> list[Bar]:
+    """One for each trial, all on one scale."""
+    summaries, opt = [trial.summary for trial in study.trials], study.opt
+    # The true mean is at most OPT, so an interval need not stretch the scale beyond it.
+    full = opt.upper if opt else max(s.value + (s.margin or 0) for s in summaries)
+
+    def percent(figure: float) -> float:
+        return round(100 * max(0.0, min(1.0, figure / full)), 2) if full > 0 else 0.0
+
+    return [
+        Bar(
+            percent(summary.value),
+            (percent(summary.interval[0]), percent(summary.interval[1]))
+            if summary.interval
+            else None,
+            (percent(opt.lower), percent(opt.upper)) if opt else None,
+        )
+        for summary in summaries
+    ]
