@@ -1,0 +1,50 @@
+"""The offline optimum: a set within budget, its value, and a proven upper bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from stream.oracle.deadline import Deadline
+
+if TYPE_CHECKING:
+    from stream.market import Market
+    from stream.money import Money
+
+__all__ = ["Optimum", "solve"]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`lower <= OPT <= upper`."""
+
+    lower: float
+    upper: float
+    exact: bool
+    """The bounds have met, to one part in a billion, and `upper` equals `lower`."""
+    chosen: tuple[str, ...]
+    """The ids, in the market's order, of a set that is within budget and worth `lower`."""
+
+
+def solve(market: Market, budget: Money, *, time_limit: float = 10.0) -> Optimum:
+    """The most value that the budget buys when each agent is paid its cost.
+
+    Reading the market, one greedy pass and a cheap bound always run, so that even a limit of 0 has
+    an answer. Everything else stops after `time_limit` seconds, or when the bounds meet.
+
+    >>> from stream.agents import Agent
+    >>> from stream.market import Market
+    >>> agents = [Agent("a", value=7), Agent("b", value=5), Agent("c", value=5)]
+    >>> solve(Market("additive", agents, costs=[6, 5, 5]), budget=10)
+    Optimum(lower=10.0, upper=10.0, exact=True, chosen=('b', 'c'))
+    """
+    deadline = Deadline.after(time_limit)
+    from stream.oracle.routes import bracket_market  # NumPy is slow to import.
+
+    agents, bracket = bracket_market(market, budget, deadline)
+    return Optimum(
+        lower=bracket.lower,
+        upper=bracket.lower if bracket.closed else bracket.upper,
+        exact=bracket.closed,
+        chosen=tuple(agents[index].id for index in sorted(bracket.members.tolist())),
+    )

@@ -1,0 +1,79 @@
+"""The budget constraint: exact sums of money, and the fractional knapsack behind every bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.oracle.arrays import Floats, Indices
+
+_FIRST_BATCH = 1024
+
+
+class Packing(NamedTuple):
+    """The best fractional purchase: all of `whole`, and `fraction` of the agent in `split`."""
+
+    bound: float
+    price: float
+    """The profit that one more unit of money would bring."""
+    whole: Indices
+    split: Indices
+    """One agent, or none if the budget does not bind."""
+    fraction: float
+
+
+class Knapsack:
+    """Costs and a budget, in units of the costs' greatest common divisor.
+
+    That unit rounds away money that no set could spend, which tightens every fractional bound.
+    One amount fits in 64 bits, but a sum of ten may not.
+    """
+
+    def __init__(self, costs: NDArray[np.int64], budget: int) -> None:
+        unit = int(np.gcd.reduce(costs)) or 1
+        self.costs = costs // unit
+        self.budget = budget // unit
+        self.size = len(costs)
+
+    def among(self, agents: Indices, *, spent: int = 0) -> "Knapsack":
+        return Knapsack(self.costs[agents], self.budget - spent)
+
+    def cost(self, members: Indices) -> int:
+        high, low = np.divmod(self.costs[members], 2**32)
+        return int(high.sum()) * 2**32 + int(low.sum())
+
+    def fits(self, members: Indices) -> bool:
+        return self.cost(members) <= self.budget
+
+    def prefix(self, order: Indices) -> Indices:
+        """The longest start of `order` that is within budget."""
+        # The running total passes the budget before it can overflow, and the rest is not read.
+        over = np.cumsum(self.costs[order]) > self.budget
+        return order[: over.argmax()] if over.any() else order
+
+    def rates(self, profits: Floats) -> Floats:
+        """Profit for a unit of money. A free agent outranks every other that has a profit."""
+        rates: Floats = profits / np.maximum(self.costs, 1e-100)
+        return rates
+
+    def pack(self, profits: Floats) -> Packing:
+        """No set within budget has more total profit than the bound of this packing."""
+        rates = self.rates(profits)
+        wanted = np.flatnonzero(profits > 0)
+        batch = max(_FIRST_BATCH, len(wanted) // 8)
+        while True:  # The budget seldom reaches far down the order, so sort only the top of it.
+            top = wanted
+            if batch < len(wanted):
+                top = wanted[np.argpartition(-rates[wanted], batch)[:batch]]
+            order = top[np.argsort(-rates[top])]
+            whole = self.prefix(order)
+            if len(whole) < len(order) or len(order) == len(wanted):
+                break
+            batch *= 3
+        split = order[len(whole) : len(whole) + 1]
+        bound, price, fraction = float(profits[whole].sum()), 0.0, 0.0
+        if len(split):
+            price = float(rates[split[0]])
+            fraction = (self.budget - self.cost(whole)) / int(self.costs[split[0]])
+            bound += fraction * float(profits[split[0]])
+        return Packing(bound, price, whole, split, fraction)

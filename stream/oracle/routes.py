@@ -1,0 +1,30 @@
+"""Sends a market to the method that suits its valuation."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from stream import limits
+from stream.agents import Agent
+from stream.errors import InputError
+from stream.market import Market
+from stream.money import UNIT, Money
+from stream.oracle.black_box import bracket_black_box
+from stream.oracle.bracket import Bracket
+from stream.oracle.deadline import Deadline
+from stream.oracle.knapsack import Knapsack
+
+
+def bracket_market(
+    market: Market, budget: Money, deadline: Deadline
+) -> tuple[Sequence[Agent], Bracket]:
+    """The agents that the budget can afford, and a bracket whose members are positions in them."""
+    if not 0 <= budget <= limits.AMOUNT * UNIT:
+        raise InputError(f"the budget must be from 0 to {limits.AMOUNT:,}")
+    if len(market.costs) != len(market.agents) or min(market.costs, default=0) < 0:
+        raise InputError("every agent needs one cost, of 0 or more")
+    affordable = [cost <= budget for cost in market.costs]
+    agents = list(compress(market.agents, affordable))
+    knapsack = Knapsack(np.fromiter(compress(market.costs, affordable), np.int64), budget)
+    return agents, bracket_black_box(market, agents, knapsack, deadline)
