@@ -17,8 +17,7 @@ _DELIMITERS = "\t,;|"
 
 def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
     """The delimiter is the one under which the file has a header."""
-    # The module's own limit is lower than the longest list that an agent may have.
-    csv.field_size_limit(max(csv.field_size_limit(), LINE_LENGTH))
+    _allow_long_cells()
     opening = list(islice(text.lines(), HEADER_ROWS))
     if opening and (declared := re.fullmatch(r'"?sep=(.)"?\n', opening[0], re.IGNORECASE)):
         delimiter = delimiter or declared[1]
@@ -31,6 +30,18 @@ def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
     rows = partial(_rows, text, delimiter, header.line, len(header.names))
     form: Form = "csv" if delimiter == "," else "delimited"
     return Grid(text.name, form, header.line, header.names, rows)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, some of which may be in double quotes."""
+    _allow_long_cells()
+    line = re.sub(r"[\r\n]", " ", line)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _allow_long_cells() -> None:
+    """The csv module's own limit is lower than the longest list that an agent may have."""
+    csv.field_size_limit(max(csv.field_size_limit(), LINE_LENGTH))
 
 
 def _opening_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -47,13 +58,12 @@ def _rows(text: Text, delimiter: str, header_line: int, columns: int) -> Iterato
     # Without `strict`, one open quote would swallow every row after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = header_line + 1
-    widest = 0
+    usual = 0
     try:
         for cells in reader:
             if "".join(cells).strip() not in ("", "```"):
-                # Some programs end every row but the header with a delimiter.
-                widest = widest or max(columns, len(cells))
-                if len(cells) > widest or (len(cells) > columns and any(cells[columns:])):
+                usual = usual or len(cells)
+                if len(cells) > columns and _overflows(cells, columns, usual, delimiter):
                     cause = (
                         f"{len(cells)} cells under a header of {columns}; "
                         f"a cell that holds {delimiter!r} needs double quotes around it"
@@ -64,3 +74,9 @@ def _rows(text: Text, delimiter: str, header_line: int, columns: int) -> Iterato
     except csv.Error as error:
         cause = f"a double quote is left open or has text after it ({error})"
         raise fault(text.name, line, None, cause) from None
+
+
+def _overflows(cells: list[str], columns: int, usual: int, delimiter: str) -> bool:
+    """Spare delimiters at the end are harmless, unless a bare `1,200` pushed the row along."""
+    split_number = delimiter == "," and re.search(r"\d,\d", ",".join(cells))
+    return any(cells[columns:]) or (len(cells) > usual and bool(split_number))

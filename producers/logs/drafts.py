@@ -3,6 +3,7 @@
 import gzip
 import io
 import secrets
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,11 @@ def file_format(path: Path) -> str:
     return without_gz(path).suffix.lower()
 
 
+def is_stream(path: Path) -> bool:
+    """Whether it is standard output, a pipe or a device, none of which can be replaced."""
+    return path == STANDARD_STREAM or path.is_fifo() or path.is_char_device()
+
+
 @contextmanager
 def drafted(path: Path) -> Iterator[IO[str]]:
     """A file that takes the place of `path` only when it is whole."""
@@ -31,13 +37,14 @@ def drafted(path: Path) -> Iterator[IO[str]]:
         sys.stdout.buffer.write(text.getvalue().encode())
         sys.stdout.buffer.flush()
         return
-    # A pipe or a device is written to, and a link is followed: none may be replaced.
-    in_place = path.exists() and not path.is_file()
+    in_place = is_stream(path) or path.is_dir()
     final = path.resolve()
     draft = path if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with ExitStack() as stack:
             file: Any = stack.enter_context(draft.open("wb"))
+            if path.is_file():
+                shutil.copymode(path, draft)  # Costs are private, and the file may be too.
             if path != without_gz(path):
                 # With no name and no time in it, the same market gives the same bytes.
                 file = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)

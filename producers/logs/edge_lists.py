@@ -1,6 +1,5 @@
 """An edge list as a table, whether it has a header or is bare pairs as SNAP ships them."""
 
-import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -8,7 +7,8 @@ from pathlib import Path
 
 from producers.logs.cells import Form, Grid, Row
 from producers.logs.decoding import Text, decode
-from producers.logs.headers import HEADER_ROWS, Schema, find_header
+from producers.logs.delimited import split_line
+from producers.logs.headers import HEADER_ROWS, Header, Schema, find_header
 from producers.logs.json_records import is_json
 from producers.logs.options import LogOptions
 from producers.logs.remarks import Remarks, counted, fault
@@ -26,6 +26,7 @@ _EDGES = Schema(
     },
     marks=["source"],
 )
+_CAPTION_LINES = 3
 _COMMENTS = ("#", "%", "//", "```", "sep=")
 _DIRECTED = re.compile(r"#\s*directed graph", re.IGNORECASE)
 
@@ -52,10 +53,12 @@ def _text_grid(text: Text, remarks: Remarks) -> Grid:
         key=lambda mark: sum(len(_split(content, mark)) > 1 for _, content in opening),
     )
     sample = [(line, _split(content, delimiter)) for line, content in opening]
-    header = find_header(sample, _EDGES)
-    named = header.recognised and header.roles > 1
+    header = find_header(sample[: _CAPTION_LINES + 1], _EDGES)
+    named = _is_header(header, sample)
     header_line = header.line if named else _caption_line(sample)
-    if header_line and not named:
+    if named:
+        remarks.note(f"{text.name}: line {header_line} is the header")
+    elif header_line:
         remarks.warn(f"{text.name}: the words down to line {header_line} are taken as a header")
     first = next((cells for line, cells in sample if line > header_line), [])
     names = header.names if named else ["source", "target", "weight"][: max(2, len(first))]
@@ -63,7 +66,7 @@ def _text_grid(text: Text, remarks: Remarks) -> Grid:
     def rows() -> Iterator[Row]:
         for line, content in _data_lines(text):
             if line > header_line and (cells := _split(content, delimiter)):
-                if len(cells) > len(names) or len(cells) < (2 if named else len(names)):
+                if len(cells) > len(names) or (len(cells) < len(names) and not named):
                     cause = (
                         f"{counted(len(cells), 'cell')}, not {len(names)}; expected two nodes and, "
                         "on every line or none, a weight (a header may name more columns)"
@@ -82,13 +85,16 @@ def _data_lines(text: Text) -> Iterator[tuple[int, str]]:
 
 
 def _split(content: str, delimiter: str | None) -> list[str]:
-    if '"' in content:
-        cells = next(csv.reader([content], delimiter=delimiter or " ", skipinitialspace=True))
-    else:
-        cells = content.split(delimiter)
+    cells = split_line(content, delimiter or " ") if '"' in content else content.split(delimiter)
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
+
+
+def _is_header(header: Header, sample: list[tuple[int, list[str]]]) -> bool:
+    """Nodes may be called `source` or `node1` too, but then they turn up in other edges."""
+    elsewhere = {cell.strip() for line, cells in sample if line != header.line for cell in cells}
+    return header.roles > 0 and elsewhere.isdisjoint(filter(None, header.names))
 
 
 def _caption_line(sample: list[tuple[int, list[str]]]) -> int:
@@ -97,7 +103,7 @@ def _caption_line(sample: list[tuple[int, list[str]]]) -> int:
         (line, [cell.strip().isdigit() for cell in cells[:2]]) for line, cells in sample if cells
     ]
     words = 0
-    while words < min(len(rows), 3) and not any(rows[words][1]):
+    while words < min(len(rows), _CAPTION_LINES) and not any(rows[words][1]):
         words += 1
     numbered = rows[words:] and all(all(digits) for _, digits in rows[words:])
     return rows[words - 1][0] if words and numbered else 0

@@ -2,8 +2,12 @@
 
 import re
 
-# Apostrophes count as part of the run-up, so that guarding can be undone exactly.
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+# Apostrophes count as part of a formula's opening, so that guarding can be undone exactly.
+_FORMULA = r"""(?='*(?:[\t\r\n]|[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20]))"""
+# Where a spreadsheet splits at semicolons, each one starts a new cell.
+_CELL_START = r"(?:^|(?<=;))"
+_UNGUARDED = re.compile(_CELL_START + _FORMULA)
+_GUARD = re.compile(_CELL_START + "'" + _FORMULA)
 
 
 def formula_safe(text: str) -> str:
@@ -12,9 +16,9 @@ def formula_safe(text: str) -> str:
     >>> formula_safe("=1+1"), formula_safe("w17")
     ("'=1+1", 'w17')
     """
-    return f"'{text}" if _FORMULA.match(text) else text
+    return _UNGUARDED.sub("'", text)
 
 
 def unguarded(cell: str) -> str:
     """The text that `formula_safe` was given."""
-    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell
+    return _GUARD.sub("", cell) if "'" in cell else cell

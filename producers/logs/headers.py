@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from producers.logs.cells import Row
 from producers.logs.currencies import CODES
 
 HEADER_ROWS = 100
+COLUMNS = 16_384
+_NAME_LENGTH = 100
 
 Names = Sequence[str]
 """A column's names in ranks, best first. Spaces part the names of one rank."""
@@ -55,8 +58,14 @@ class Schema:
         """The columns with the best claim to a role."""
         if role in self.chosen:
             return _named(self.chosen[role], header)
-        taken = {index for name in self.chosen.values() for index in _named(name, header)}
-        free = {index: _bare(name) for index, name in enumerate(header) if index not in taken}
+        # A plug-in's column has no usual names, and takes no column away from another role.
+        claims = [name for other, name in self.chosen.items() if self.names[other]]
+        taken = {index for name in claims for index in _named(name, header)}
+        free = {
+            index: _bare(name)
+            for index, name in enumerate(header)
+            if index not in taken and len(name) <= _NAME_LENGTH
+        }
         for rank in self.names[role]:
             if found := [index for index, name in free.items() if name in rank.split()]:
                 return found
@@ -78,7 +87,7 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Header:
     """The first of the rows most like a header; failing that, the one to show in an error."""
     best = Header(False, 0, 1, [])
     for line, cells in islice(rows, HEADER_ROWS):
-        names = ["" if cell is None else str(cell).strip() for cell in cells]
+        names = ["" if cell is None else str(cell).strip() for cell in cells[:COLUMNS]]
         roles = [role for role in schema.names if schema.find(role, names)] if any(names) else []
         header = Header(any(role in roles for role in schema.marks), len(roles), line, names)
         if any(names) and header.merit > best.merit:
@@ -97,6 +106,7 @@ def folded(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
+@lru_cache(maxsize=COLUMNS)
 def _bare(name: str) -> str:
     """The name without its unit, as in `Price ($)`, `price_usd` or `Rate per hour`."""
     words = re.sub(r"_per_[a-z]+$", "", folded(re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", name)))

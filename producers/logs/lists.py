@@ -1,7 +1,6 @@
 """Cells that hold a list: `a|b:2.5` or `a, b` in text, and lists or objects in JSON."""
 
 import ast
-import csv
 import json
 import re
 import warnings
@@ -10,6 +9,7 @@ from decimal import Decimal
 
 from producers.logs.amounts import Amounts
 from producers.logs.cells import PADDING, Cell, exact_id, typed_text
+from producers.logs.delimited import split_line
 from producers.logs.json_records import EXACT
 from producers.logs.remarks import quoted
 from producers.logs.tables import Column
@@ -73,7 +73,7 @@ class Lists:
             if name in amounts and (weight is not None or amounts[name] != 1):
                 raise InputError(f"{quoted(name)} is listed twice; give it one amount")
             if name:
-                amounts[name] = 1.0 if weight is None else weight
+                amounts[self._names[name]] = 1.0 if weight is None else weight
         check_list(amounts)
         return amounts
 
@@ -113,8 +113,8 @@ class Lists:
     def _typed_entry(self, entry: str) -> tuple[str, float | None]:
         entry = entry.strip(PADDING)
         if ":" in entry and (weighted := _WEIGHTED.fullmatch(entry)):
-            return self._names[weighted[1].rstrip(PADDING)], self._weight(*weighted.groups())
-        return entry and self._names[entry], None
+            return exact_id(weighted[1].rstrip(PADDING)), self._weight(*weighted.groups())
+        return entry and exact_id(entry), None
 
     def _stored_entries(self, content: Cell) -> Iterable[tuple[str, float | None]]:
         if isinstance(content, dict):
@@ -178,7 +178,7 @@ def _unbracketed(text: str) -> Cell:
     except (ValueError, ArithmeticError, RecursionError):
         pass
     if not text[1:].lstrip().startswith("'"):
-        names = next(csv.reader([text[1:-1].replace("\n", " ")], skipinitialspace=True))
+        names = split_line(text[1:-1], ",")
         if any(_WEIGHTED.fullmatch(name) or name.startswith(("[", "{")) for name in names):
             raise InputError(f"{quoted(text)} is not valid JSON; write the list as a|b:2")
         return [name.strip() for name in names if name.strip()]

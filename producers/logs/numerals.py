@@ -3,7 +3,6 @@
 import re
 from decimal import Decimal
 from typing import NamedTuple
-from unicodedata import normalize
 
 from producers.logs.cells import typed_text
 from producers.logs.currencies import Unit, parse_unit
@@ -17,7 +16,11 @@ _PARTS = re.compile(
     r"(?P<after>\D*)"
 )
 _NOT_FINITE = re.compile(r"[-+]?(?:s?nan|inf|infinity|∞)", re.IGNORECASE)
-_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "°": None})
+# Not NFKC, which would also turn a footnote's superscript into a digit.
+_PLAIN_SIGNS = {
+    **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)},
+    **str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f\u3000\uffe5", "--'    ¥", "°"),
+}
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
@@ -47,7 +50,7 @@ def parse_numeral(cell: str) -> Numeral:
     >>> parse_numeral("$1,200.00").mark
     'point'
     """
-    text = normalize("NFKC", typed_text(cell)).translate(_PLAIN_SIGNS)
+    text = typed_text(cell).translate(_PLAIN_SIGNS)
     if _NOT_FINITE.fullmatch(text):
         raise InputError(f"{quoted(cell)} is not a finite number")
     # Accountants' two ways to write a negative. In "30,-" the dash stands for no cents.

@@ -48,6 +48,8 @@ class LogOptions:
     def __post_init__(self) -> None:
         if self.radius is not None and not 0 < self.radius <= limits.VALUE:
             raise InputError(f"--radius must be above 0 and at most {limits.VALUE:g}")
+        if self.cost_seed < 0:
+            raise InputError("--cost-seed cannot be negative")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"--decimal is point or comma, not {self.decimal!r}")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):

@@ -1,5 +1,8 @@
 """Reads a log, and the files that go with it, into a market."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +30,19 @@ class Log:
     """What was left out or assumed."""
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects and frees few, so hunting for cycles is wasted time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_log(path: Path | None, options: LogOptions = _NO_OPTIONS) -> Log:
     """The market in a log. The path is `-` for standard input, or None with `options.edges`.
 

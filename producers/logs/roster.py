@@ -48,7 +48,9 @@ def read_roster(table: Table, columns: Sequence[str]) -> Roster:
         line, cells = row
         if (cost := costs.read(row)) is None:
             continue
-        if unplaced := [column for column in traits.position if is_blank(cells[column.index])]:
+        if traits.position and (
+            unplaced := [column for column in traits.position if is_blank(cells[column.index])]
+        ):
             unplaced[0].leave_out(line, "a blank position")
             continue
         agent = read_id(row) if read_id else str(number)

@@ -65,7 +65,7 @@ class Table:
     def note_columns(self) -> None:
         uses = (
             role if column.name == role else f"{quoted(column.name)} as {role}"
-            for role, column in self.used.items()
+            for role, column in sorted(self.used.items(), key=lambda use: use[1].index)
         )
         line = self.grid.header_line
         self.note(f"using the columns {', '.join(uses)}" + f" (header on line {line})" * (line > 1))

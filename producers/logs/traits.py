@@ -72,7 +72,7 @@ def _data_reader(table: Table, names: Sequence[str]) -> Reader[dict[str, Any]]:
     readers = {}
     for name in names:
         column = table.column(name)
-        if name == "cost" or column.index == table.column("cost").index:
+        if name in ("cost", "reserve") or column.index == table.column("cost").index:
             raise table.header_fault(
                 f"the valuation asks for {quoted(column.name)}, but costs are private"
             )
@@ -92,15 +92,15 @@ def _data_reader(table: Table, names: Sequence[str]) -> Reader[dict[str, Any]]:
 
 
 def _json_value(cell: Cell, depth: int = 2) -> Any:
-    """The cell as an event would carry it: under the event itself and its `data`."""
+    """The cell as an event would carry it, where `data` itself is the first level."""
     if isinstance(cell, Decimal):
         if not math.isfinite(cell):
             raise InputError(f"{quoted(cell)} is not a finite number")
         return float(cell)
     if not isinstance(cell, list | dict):
         return cell
-    if depth >= limits.NESTING:
-        raise InputError(f"it is nested more than {limits.NESTING - 2} deep")
+    if depth > limits.NESTING:
+        raise InputError(f"it is nested more than {limits.NESTING - 1} deep")
     if len(cell) > limits.LIST_LENGTH:
         raise InputError(f"{len(cell):,} entries are above the limit of {limits.LIST_LENGTH:,}")
     if isinstance(cell, list):

@@ -11,12 +11,11 @@ from unicodedata import is_normalized
 
 from producers.logs.cells import PADDING
 from producers.logs.demand import own_positions
-from producers.logs.drafts import drafted, file_format, without_gz
+from producers.logs.drafts import drafted, file_format, is_stream, without_gz
 from producers.logs.formulas import formula_safe
 from producers.logs.headers import POSITIONS
 from producers.logs.lists import is_plain_entry
 from producers.logs.remarks import quoted
-from producers.logs.sources import STANDARD_STREAM
 from producers.logs.tables import TOTAL
 from producers.logs.traits import plug_in_columns
 from stream.agents import Agent, Target
@@ -48,14 +47,14 @@ def write_log(market: Market, path: Path) -> list[str]:
     beside: dict[str, Iterable[dict[str, Any]]] = {}
     if demand.weights:
         beside["weights"] = ({"item": i, "weight": w} for i, w in demand.weights.items())
-    implied = market.valuation == "facility" and path == STANDARD_STREAM
+    implied = market.valuation == "facility" and is_stream(path)
     if demand.targets and not (implied and list(demand.targets) == own_positions(market.agents)):
         axes = _axes(demand.targets[0])
         beside["targets"] = ({k: getattr(t, k) for k in (*axes, "weight")} for t in demand.targets)
 
     files: dict[Path, Iterable[dict[str, Any]]] = {path: _records(market)}
     for kind, records in beside.items():
-        if path == STANDARD_STREAM:
+        if is_stream(path):
             raise InputError(f"this market's {kind} need a file of their own; name an output file")
         fits_csv = kind == "targets" or all(map(_is_plain_id, demand.weights))
         stem = without_gz(path).stem
@@ -102,13 +101,10 @@ def _json(content: object) -> str:
 
 def _write_csv(records: Iterable[dict[str, Any]], file: IO[str]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    # A spreadsheet set to split at semicolons would start a new cell inside bare text.
-    quoter = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for number, record in enumerate(records):
         if number == 0:
             writer.writerow(map(formula_safe, record))
-        cells = [_cell(column, content) for column, content in record.items()]
-        (quoter if ";" in "".join(cells) else writer).writerow(cells)
+        writer.writerow([_cell(column, content) for column, content in record.items()])
 
 
 def _cell(column: str, content: Any) -> str:

@@ -79,8 +79,8 @@ class LogFlags:
         _flag(
             _EDGES,
             "DISTRIBUTION",
-            "With no log, draw the costs: constant:COST, uniform:LOW:HIGH, exponential:MEAN or "
-            "lognormal:MEDIAN:SIGMA. By default each node costs 1.",
+            "With no log, draw the costs as generate does, such as uniform:1:10 or "
+            "lognormal:10:0.5. By default each node costs 1.",
         ),
     ] = None
     cost_seed: Annotated[int, _flag(_EDGES, "N", "The seed of drawn costs; 0 by default.")] = 0
