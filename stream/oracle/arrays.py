@@ -20,8 +20,3 @@ def mask_of(members: Indices, size: int) -> Mask:
 
 def are_whole(numbers: Floats) -> bool:
     return bool((numbers == np.floor(numbers)).all())
-
-
-def inner(left: Floats, right: Floats) -> float:
-    """The dot product, summed pairwise: more accurate than BLAS, and it wakes no thread pool."""
-    return float((left * right).sum())

@@ -33,6 +33,11 @@ class Bracket:
     def closed(self) -> bool:
         return self.settles(self._bound)
 
+    @property
+    def worth_seeking(self) -> float:
+        """A bound below this holds no better set."""
+        return (self.lower + 1 if self._whole else self.lower) / (1 + ROUNDING)
+
     def offer(self, members: Indices) -> bool:
         """Keep the set if it is the best yet. Its cost and its value are worked out afresh."""
         if not self._knapsack.fits(members):

@@ -1,5 +1,6 @@
 """The moment at which a piece of work must stop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import monotonic
 from typing import Self
@@ -34,3 +35,15 @@ class Deadline:
     def with_grace(self) -> Self:
         """A deadline for a step without which there is no answer, however short the limit."""
         return self.after(max(self.left, _GRACE_SECONDS))
+
+    def paced(self, steps: int) -> Iterator[float]:
+        """Progress from 0 towards 1, in `steps` steps, or in fewer if time is short.
+
+        A schedule that follows it always reaches its end, on a market of any size.
+        """
+        seconds = self.left
+        for step in range(steps):
+            left = self.left
+            if not left:
+                return
+            yield max(step / steps, 1 - left / seconds)

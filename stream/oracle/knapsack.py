@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.oracle.arrays import Floats, Indices
+from stream.oracle.arrays import NOBODY, Floats, Indices
 
 _FIRST_BATCH = 1024
 
@@ -39,8 +39,8 @@ class Knapsack:
         return Knapsack(self.costs[agents], self.budget - spent)
 
     def cost(self, members: Indices) -> int:
-        high, low = np.divmod(self.costs[members], 2**32)
-        return int(high.sum()) * 2**32 + int(low.sum())
+        costs = self.costs[members]
+        return (int((costs >> 32).sum()) << 32) + int((costs & 0xFFFFFFFF).sum())
 
     def fits(self, members: Indices) -> bool:
         return self.cost(members) <= self.budget
@@ -58,8 +58,10 @@ class Knapsack:
 
     def pack(self, profits: Floats) -> Packing:
         """No set within budget has more total profit than the bound of this packing."""
-        rates = self.rates(profits)
         wanted = np.flatnonzero(profits > 0)
+        if self.fits(wanted):
+            return Packing(float(profits[wanted].sum()), 0.0, wanted, NOBODY, 0.0)
+        rates = self.rates(profits)
         batch = max(_FIRST_BATCH, len(wanted) // 8)
         while True:  # The budget seldom reaches far down the order, so sort only the top of it.
             top = wanted
@@ -67,13 +69,10 @@ class Knapsack:
                 top = wanted[np.argpartition(-rates[wanted], batch)[:batch]]
             order = top[np.argsort(-rates[top])]
             whole = self.prefix(order)
-            if len(whole) < len(order) or len(order) == len(wanted):
+            if len(whole) < len(order):
                 break
             batch *= 3
-        split = order[len(whole) : len(whole) + 1]
-        bound, price, fraction = float(profits[whole].sum()), 0.0, 0.0
-        if len(split):
-            price = float(rates[split[0]])
-            fraction = (self.budget - self.cost(whole)) / int(self.costs[split[0]])
-            bound += fraction * float(profits[split[0]])
-        return Packing(bound, price, whole, split, fraction)
+        split = order[len(whole)]
+        fraction = (self.budget - self.cost(whole)) / int(self.costs[split])
+        bound = float(profits[whole].sum() + fraction * profits[split])
+        return Packing(bound, float(rates[split]), whole, np.array([split]), fraction)

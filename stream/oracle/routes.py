@@ -14,6 +14,13 @@ from stream.oracle.black_box import bracket_black_box
 from stream.oracle.bracket import Bracket
 from stream.oracle.deadline import Deadline
 from stream.oracle.knapsack import Knapsack
+from stream.oracle.models.coverage import additive_model, coverage_model
+from stream.oracle.models.cut import cut_model
+from stream.oracle.models.facility import facility_model
+from stream.oracle.models.features import features_model
+from stream.oracle.models.protocol import Model
+from stream.oracle.stages import bracket_model
+from stream.oracle.xos import bracket_xos
 
 
 def bracket_market(
@@ -27,4 +34,25 @@ def bracket_market(
     affordable = [cost <= budget for cost in market.costs]
     agents = list(compress(market.agents, affordable))
     knapsack = Knapsack(np.fromiter(compress(market.costs, affordable), np.int64), budget)
-    return agents, bracket_black_box(market, agents, knapsack, deadline)
+    if market.valuation == "xos":
+        return agents, bracket_xos(agents, knapsack, deadline)
+    model = build_model(market, agents)
+    if model is None:
+        return agents, bracket_black_box(market, agents, knapsack, deadline)
+    return agents, bracket_model(model, knapsack, deadline)
+
+
+def build_model(market: Market, agents: Sequence[Agent]) -> Model | None:
+    """None where the valuation can only be asked for marginals."""
+    match market.valuation:
+        case "additive":
+            return additive_model(np.array([agent.value for agent in agents], dtype=np.float64))
+        case "coverage":
+            return coverage_model(agents, market.demand.weights)
+        case "cut":
+            return cut_model(agents)
+        case "facility":
+            return facility_model(agents, market.demand)
+        case "features":
+            return features_model(agents)
+    return None

@@ -1,0 +1,61 @@
+"""The core of a market: the agents that a relaxation leaves in doubt, for an exact method."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from stream.oracle.arrays import Indices
+from stream.oracle.bracket import Bracket
+from stream.oracle.deadline import Deadline
+from stream.oracle.highs import Finding, Task
+from stream.oracle.knapsack import Knapsack
+from stream.oracle.lagrangian import Relaxation
+from stream.oracle.models.protocol import Model
+
+
+@dataclass(frozen=True)
+class Core:
+    """The sets that hold all of `hired`, any of `free`, and nobody else."""
+
+    hired: Indices
+    hired_value: float
+    free: Indices
+    knapsack: Knapsack
+    """Of the free agents, with the money that the hired ones leave."""
+    elsewhere: float
+    """No set outside the core beats both this and the best set known."""
+
+    def task(self, model: Model, bracket: Bracket, deadline: Deadline) -> Task | None:
+        program = model.program(self.free, self.hired)
+        if program is None:
+            return None
+        to_beat = bracket.lower - self.hired_value
+        return Task(program, self.knapsack, to_beat, bracket.lower, deadline.left)
+
+    def record(self, finding: Finding, bracket: Bracket) -> None:
+        if finding.members is not None:
+            bracket.offer(np.concatenate([self.hired, self.free[finding.members]]))
+        bracket.cap(max(self.hired_value + finding.bound, self.elsewhere))
+
+
+def find_core(
+    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, *, most: int
+) -> Core:
+    """Settle each agent whose surplus is so large that no better set can go against it.
+
+    If more than `most` are left, settle the clearest of those too, at the price of a weaker bound.
+    """
+    surplus = relaxation.surplus(knapsack)
+    against = relaxation.bound - np.abs(surplus)
+    free = np.flatnonzero(against >= bracket.worth_seeking)
+    elsewhere = -inf
+    if len(free) > most:
+        free = free[np.argpartition(-against[free], most)]
+        free, elsewhere = free[:most], float(against[free[most]])
+
+    # The packing's own members fit the budget whatever the rounding of a surplus near zero.
+    hired = np.setdiff1d(relaxation.packing.whole, free, assume_unique=True)
+    spent = knapsack.cost(hired)
+    free = free[knapsack.costs[free] <= knapsack.budget - spent]
+    return Core(hired, model.value(hired), free, knapsack.among(free, spent=spent), elsewhere)

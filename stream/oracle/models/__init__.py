@@ -1,0 +1,1 @@
+"""The built-in valuations as sparse arrays, one file a structure."""

@@ -1,0 +1,67 @@
+"""Looks for a better set: rounds of local search that grow longer until they stop paying."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from stream.oracle.annealing import anneal
+from stream.oracle.arrays import Indices, mask_of
+from stream.oracle.bracket import Bracket
+from stream.oracle.deadline import Deadline
+from stream.oracle.greedy import lazy_greedy
+from stream.oracle.knapsack import Knapsack
+from stream.oracle.lagrangian import Relaxation
+from stream.oracle.models.protocol import Model
+from stream.oracle.tabu import tabu_search
+
+_FIRST_STEPS = 200
+_STEPS_AN_AGENT = 20
+"""The search gives up after a round of this length has found nothing."""
+_LEAST_CANDIDATES = 2000
+_CANDIDATES_A_MEMBER = 2
+_MOST_TABU_MEMBERS = 300
+
+
+def complete(model: Model, knapsack: Knapsack, members: Indices, deadline: Deadline) -> Indices:
+    """Drop the worst value for money until the set fits, and spend what is left greedily."""
+    if not knapsack.fits(members):
+        rates = knapsack.rates(model.changes(mask_of(members, knapsack.size)))
+        members = knapsack.prefix(members[np.argsort(-rates[members])])
+    marginals = model.changes(mask_of(members, knapsack.size))
+    return lazy_greedy(model.tally(members), marginals, knapsack, deadline, members)
+
+
+def search(
+    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
+) -> Iterator[int]:
+    """Offers its finds to the bracket. Yields the round's number at each step, to be paused."""
+    candidates = _candidates(knapsack, relaxation, bracket.members)
+    model, knapsack = model.among(candidates), knapsack.among(candidates)
+    random = np.random.default_rng(0)
+    methods = [anneal, tabu_search] if len(bracket.members) <= _MOST_TABU_MEMBERS else [anneal]
+    for number in range(64):
+        steps, before = _FIRST_STEPS * 2**number, bracket.lower
+        for method in methods:
+            if deadline.passed:
+                return
+            start = np.flatnonzero(np.isin(candidates, bracket.members))
+            best_value, best, last = -inf, start, start
+            for value, last in method(model, knapsack, start, steps, random, deadline.part(0.9)):
+                if value > best_value and knapsack.fits(last):
+                    best_value, best = value, last
+                    if value >= bracket.upper:
+                        break
+                yield number
+            for members in (best, last):
+                bracket.offer(candidates[complete(model, knapsack, members, deadline)])
+        if bracket.lower == before and steps >= _STEPS_AN_AGENT * len(candidates):
+            return
+
+
+def _candidates(knapsack: Knapsack, relaxation: Relaxation, members: Indices) -> Indices:
+    """The members, and the agents that the relaxation likes best. A step costs time for each."""
+    count = max(_LEAST_CANDIDATES, _CANDIDATES_A_MEMBER * len(members))
+    if knapsack.size <= count or not relaxation.packing.price:
+        return np.arange(knapsack.size)
+    return np.union1d(members, np.argpartition(-relaxation.surplus(knapsack), count)[:count])

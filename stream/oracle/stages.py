@@ -1,0 +1,119 @@
+"""Narrows the bracket on a model, with the cheapest methods first.
+
+1. Lazy greedy, the best single agent, and the bound at a few guessed levels. These always run.
+2. The Lagrangian bound, and the set that its fractional purchases round to.
+3. An exact solve, in this process, of the few agents most in doubt. It ends a small market.
+4. Local search here, while HiGHS works on the whole core in another process.
+"""
+
+from math import inf
+
+import numpy as np
+
+from stream.oracle.arrays import NOBODY
+from stream.oracle.bracket import Bracket
+from stream.oracle.core import Core, find_core
+from stream.oracle.deadline import Deadline
+from stream.oracle.exhaustive import try_every_set
+from stream.oracle.greedy import lazy_greedy
+from stream.oracle.highs import Finding, run_highs
+from stream.oracle.highs_process import highs_process
+from stream.oracle.knapsack import Knapsack
+from stream.oracle.lagrangian import Relaxation, first_relaxation, tighten
+from stream.oracle.models.protocol import Model
+from stream.oracle.search import complete, search
+
+_SMALL_CORE_AGENTS, _SMALL_CORE_ENTRIES = 50, 2_000
+"""On a program this small, HiGHS keeps to its time limit well enough to run in this process."""
+_SMALL_CORE_SECONDS = 0.5
+_LARGE_CORE_AGENTS, _LARGE_CORE_ENTRIES = 20_000, 200_000
+"""On a program larger than this, HiGHS does not get past the root in any likely limit."""
+_LEAST_PROCESS_SECONDS = 0.3
+"""About what a process takes to start."""
+_ENUMERATED_AGENTS = 16
+
+
+def open_bracket(
+    model: Model, knapsack: Knapsack, deadline: Deadline
+) -> tuple[Bracket, Relaxation]:
+    bracket = Bracket(model.value, knapsack, whole=model.whole)
+    alone = model.profits(np.zeros(model.table.width))
+    bracket.offer(lazy_greedy(model.tally(NOBODY), alone, knapsack, deadline.with_grace()))
+    if knapsack.size:
+        bracket.offer(np.array([alone.argmax()]))
+    relaxation = first_relaxation(model, knapsack, bracket.members)
+    # A submodular set is worth nothing if each of its members is worth nothing alone.
+    bracket.cap(relaxation.bound if bracket.lower else 0.0)
+    return bracket, relaxation
+
+
+def bracket_model(model: Model, knapsack: Knapsack, deadline: Deadline) -> Bracket:
+    bracket, relaxation = open_bracket(model, knapsack, deadline)
+    narrow(model, knapsack, relaxation, bracket, deadline)
+    return bracket
+
+
+def narrow(
+    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
+) -> None:
+    def finished() -> bool:
+        return bracket.closed or deadline.passed
+
+    if model.table.width and not finished():
+        relaxation, shares = tighten(model, knapsack, relaxation, bracket, deadline.part(0.6))
+        if not finished():
+            bracket.offer(complete(model, knapsack, np.flatnonzero(shares > 0.5), deadline))
+    if not finished():
+        _solve_small_core(model, knapsack, relaxation, bracket, deadline)
+    if not finished():
+        _search_beside_highs(model, knapsack, relaxation, bracket, deadline)
+
+
+def _solve_small_core(
+    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
+) -> None:
+    core = find_core(model, knapsack, relaxation, bracket, most=_SMALL_CORE_AGENTS)
+    if _entries(model, core) > _SMALL_CORE_ENTRIES:
+        return
+    task = core.task(model, bracket, deadline.part(0.25))
+    if task and len(core.free):
+        task = task._replace(seconds=min(task.seconds, _SMALL_CORE_SECONDS))
+        run_highs(task, lambda finding: core.record(finding, bracket))
+    elif len(core.free) <= _ENUMERATED_AGENTS and try_every_set(
+        bracket, knapsack, core.free, deadline.part(0.75), monotone=False, hired=core.hired
+    ):
+        core.record(Finding(-inf), bracket)
+
+
+def _search_beside_highs(
+    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
+) -> None:
+    steps = search(model, knapsack, relaxation, bracket, deadline)
+    # A better set makes a smaller core, so the search gets a short head start.
+    head_start = deadline.part(0.1)
+    for round_number in steps:
+        if round_number or bracket.closed or head_start.passed:
+            break
+
+    core = find_core(model, knapsack, relaxation, bracket, most=_LARGE_CORE_AGENTS)
+    worthwhile = deadline.left > _LEAST_PROCESS_SECONDS and not bracket.closed
+    small_enough = _entries(model, core) <= _LARGE_CORE_ENTRIES
+    task = core.task(model, bracket, deadline) if worthwhile and small_enough else None
+    if task is None:
+        for _ in steps:
+            if bracket.closed:
+                break
+        return
+
+    with highs_process(task) as findings:
+        for _ in steps:
+            while finding := findings.take():
+                core.record(finding, bracket)
+            if bracket.closed:
+                break
+        while not bracket.closed and (finding := findings.take(deadline.left)):
+            core.record(finding, bracket)
+
+
+def _entries(model: Model, core: Core) -> int:
+    return int(model.table.lengths[core.free].sum())
