@@ -11,10 +11,22 @@ from stream.errors import DescentError, InputError
 
 # In the order of --help. Only the command that runs is imported, which keeps start-up quick.
 COMMANDS = {
+    "demo": "stream.cli.demo:demo",
+    "replay": "stream.cli.replay:replay",
     "simulate": "stream.cli.simulate:simulate",
     "compare": "stream.cli.compare:compare",
     "opt": "stream.cli.opt:opt",
     "generate": "stream.cli.generate:generate",
+    "broker": "stream.cli.services:broker",
+    "worker": "stream.cli.services:worker",
+    "oracle": "stream.cli.services:oracle",
+    "open": "stream.cli.live:open_auction",
+    "close": "stream.cli.live:close",
+    "status": "stream.cli.status:status",
+    "watch": "stream.cli.status:watch",
+    "record": "stream.cli.archive:record",
+    "audit": "stream.cli.archive:audit",
+    "schema": "stream.cli.archive:schema",
 }
 
 _FAILURE, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141

@@ -1,4 +1,4 @@
-"""Repeats, late and missing answers, and crashes at any point, for every mechanism and valuation."""
+"""Repeats, late and missing answers and crashes, for every mechanism and valuation."""
 
 import random
 
@@ -14,7 +14,7 @@ from tests.markets import PAIRS, opening_for, random_market
 
 
 def unruly_log(market, opening, rng):
-    """The records that badly behaved sellers write, and the outputs of a worker that never fails."""
+    """The records that unruly sellers write, and the outputs of a worker that never fails."""
     steady, log, offers = Driver(), [], []
     costs = {agent.id: cost for agent, cost in zip(market.agents, market.costs, strict=True)}
     waiting = [

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: install demo test lint wheel schema faults bench bench-recovery bench-oracle \
+	bench-mechanisms bench-reading
+
+install: .venv/installed
+
+demo: install
+	$(BIN)/descent demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: install
+	PYTHON=$(BIN)/python bash .ci/check-wheel
+
+schema: install
+	$(BIN)/descent schema > docs/events.schema.json
+
+faults: install
+	$(BIN)/python -m benchmarks.faults
+
+bench: .venv/peers
+	$(BIN)/python -m benchmarks.pipeline
+
+bench-recovery: install
+	$(BIN)/python -m benchmarks.recovery
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(PIP) -e '.[dev]'
+	@touch $@
+
+.venv/peers: .venv/installed
+	$(PIP) -e '.[bench]'
+	@touch $@

@@ -1,0 +1,90 @@
+"""`descent record`, `audit` and `schema`: take what the topics hold away, or check it."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from producers import recording
+from producers.client import Client
+from producers.logs import write_log
+from producers.logs.sources import STANDARD_STREAM
+from stream.cli import terminal
+from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
+from stream.cli.files import check_outputs
+from stream.cli.groups import flag_groups
+from stream.cli.live import opening_of
+from stream.events.schema import event_schema
+from stream.kafka import audit as auditing
+from stream.report.figures import counted
+
+_TERMS = ("budget", "mechanism", "seed", "tick", "window", "rate", "hedge")
+
+
+@flag_groups
+def record(
+    *,
+    name: AuctionFlags,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .csv or .jsonl file; - is standard output."
+        ),
+    ] = STANDARD_STREAM,
+    cluster: ClusterFlags,
+) -> None:
+    """Save an auction as a log that replay and simulate take."""
+    auction, settings = name.required(), cluster.settings()
+    if output != STANDARD_STREAM:
+        check_outputs({"--output": output})
+
+    async def read() -> recording.Recording:
+        async with Client(settings) as client:
+            return await recording.record(settings, client.partition(auction), auction)
+
+    with terminal.progress("Reading the topics"):
+        saved = run_on_kafka(read())
+    flags = write_log(saved.market, output)
+    if saved.inferred:
+        terminal.warn(
+            f"{counted(saved.inferred, 'cost')} never came to light. Each is saved as one that "
+            "gives the same answer, so other orders, other terms and OPT mean little"
+        )
+    if len(saved.market.agents) < saved.opening.agents:
+        terminal.warn(
+            f"only {len(saved.market.agents):,} of the declared {saved.opening.agents:,} agents "
+            "arrived. Prices depend on that number, so a replay's will differ"
+        )
+    terms = saved.opening.model_dump(mode="json", include=set(_TERMS), exclude_none=True)
+    flags += [word for term, value in terms.items() for word in (f"--{term}", str(value))]
+    command = ["descent", "simulate", str(output), "--order", "file", *flags]
+    terminal.note(f"to run it again: {shlex.join(command)}")
+
+
+@flag_groups
+def audit(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
+    """Check one auction's outputs and payments, or every auction's. Exit 1 at a difference."""
+    auction, settings = name.given(), cluster.settings()
+
+    async def check() -> auditing.Audited:
+        if auction:
+            async with Client(settings) as client:
+                await opening_of(client, auction)
+        return await auditing.audit(settings, auction)
+
+    with terminal.progress("Auditing"):
+        audited = run_on_kafka(check())
+    verdict = (
+        f"audit passed: {counted(audited.outputs, 'output')} of "
+        f"{counted(audited.auctions, 'auction')} follow from the input log and stay within budget"
+    )
+    terminal.show([terminal.literal(verdict)])
+    if audited.pending:
+        terminal.note(f"{counted(audited.pending, 'output')} still to come from the worker")
+
+
+def schema() -> None:
+    """Print the JSON Schema of every event."""
+    terminal.show(map(terminal.literal, json.dumps(event_schema(), indent=2).splitlines()))

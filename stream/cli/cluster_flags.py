@@ -1,0 +1,93 @@
+"""The flags that name a cluster and an auction on it."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Coroutine
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from stream.errors import DescentError, InputError
+
+if TYPE_CHECKING:
+    from stream.kafka.settings import KafkaSettings
+
+T = TypeVar("T")
+
+
+def _option(*names: str, text: str, **more: Any) -> Any:
+    panel = "Kafka (or set DESCENT_BROKER, DESCENT_PASSWORD and so on)"
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+@dataclass(frozen=True)
+class ClusterFlags:
+    broker: Annotated[str | None, _option(text="The cluster.", metavar="HOST:PORT")] = None
+    prefix: Annotated[str | None, _option(text="Replaces `descent` in topic names.")] = None
+    tls: Annotated[bool | None, _option("--tls", text="Connect with TLS.")] = None
+    ca_file: Annotated[Path | None, _option(text="Trust these certificates.")] = None
+    cert_file: Annotated[Path | None, _option(text="A client certificate.")] = None
+    key_file: Annotated[Path | None, _option(text="Its private key.")] = None
+    sasl_mechanism: Annotated[
+        str | None, _option(text="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+    ] = None
+    username: Annotated[str | None, _option(text="For SASL.")] = None
+    password: Annotated[
+        str | None, _option(text="For SASL. Prefer DESCENT_PASSWORD: others can see flags.")
+    ] = None
+
+    def settings(self, **more: Any) -> "KafkaSettings":
+        """A flag that was given wins over its variable."""
+        from pydantic import ValidationError
+
+        from stream.events.codec import describe
+        from stream.kafka.settings import KafkaSettings
+
+        given = {name: value for name, value in (asdict(self) | more).items() if value is not None}
+        try:
+            return KafkaSettings(**given)
+        except ValidationError as error:
+            raise InputError(describe(error)) from None
+
+
+@dataclass(frozen=True)
+class AuctionFlags:
+    auction_id: Annotated[
+        str | None, typer.Argument(metavar="AUCTION", help="The auction's id.", show_default=False)
+    ] = None
+    auction: Annotated[str | None, typer.Option(metavar="ID", help="The same, as a flag.")] = None
+
+    def given(self) -> str | None:
+        if self.auction and self.auction_id and self.auction != self.auction_id:
+            raise InputError("the auction is named twice; give it once")
+        return self.auction_id or self.auction
+
+    def required(self) -> str:
+        if auction := self.given():
+            return auction
+        raise InputError("name the auction, as an argument or with --auction")
+
+
+def interrupt_on_sigterm() -> None:
+    """Treat SIGTERM and a closed terminal as Ctrl-C, so that they too clean up."""
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # As a shell leaves a background job.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
+
+
+def run_on_kafka(work: Coroutine[Any, Any, T]) -> T:
+    """Run a command's Kafka work. A client's error becomes one line."""
+    from aiokafka.errors import KafkaError
+
+    if not logging.root.handlers:
+        logging.root.addHandler(logging.NullHandler())  # aiokafka logs every retry as an error.
+    interrupt_on_sigterm()
+    try:
+        return asyncio.run(work)
+    except KafkaError as error:
+        raise DescentError(f"Kafka failed: {error}") from error

@@ -1,0 +1,92 @@
+"""`descent replay`: one auction from a log, through Kafka."""
+
+import secrets
+from contextlib import nullcontext
+from typing import Annotated, Literal
+
+import typer
+
+from producers.client import opening_events
+from producers.replay import publish_costs
+from producers.wire import check_sizes
+from stream.cli import terminal
+from stream.cli.cluster_flags import ClusterFlags, run_on_kafka
+from stream.cli.groups import flag_groups
+from stream.cli.live import refuse_taken_id
+from stream.cli.log_options import LogFlags
+from stream.cli.presenting import present
+from stream.cli.private_pipeline import Pipeline, private_pipeline
+from stream.cli.run_options import OutputFlags, RunFlags
+from stream.cli.steps import find_bounds, read_market, title_of
+from stream.cli.terms_options import TermsFlags
+from stream.cli.through_kafka import ask_oracle, connected, run_trial
+from stream.events.costs import Bounds
+from stream.report import Study, Trial
+
+# Simulated sellers always answer. An expiry could only make the result hang on a slow machine.
+ANSWER_SECONDS = 24 * 3600
+
+
+@flag_groups
+def replay(
+    *,
+    terms: TermsFlags,
+    answers: Annotated[
+        Literal["live", "sealed"],
+        typer.Option(
+            metavar="live|sealed",
+            help="Whether sellers answer each offer, or send a sealed reserve as they arrive.",
+            rich_help_panel="Run",
+        ),
+    ] = "live",
+    auction: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="A new one by default.", rich_help_panel="Run"),
+    ] = None,
+    run: RunFlags,
+    outputs: OutputFlags,
+    source: LogFlags,
+    cluster: ClusterFlags,
+) -> None:
+    """Run an auction on a log, through Kafka.
+
+    With --broker it uses that cluster and its running workers. Without, it starts its own.
+    """
+    outputs.check(source)
+    settings = cluster.settings()
+    log = read_market(source)
+    market = log.market
+    name = auction or f"replay-{secrets.token_hex(6)}"
+    opening = terms.opening(market, name, answer_seconds=ANSWER_SECONDS)
+    opening_events(opening, market.demand)  # These two find bad input before Kafka is started.
+    check_sizes(name, market.agents)
+
+    async def play(pipeline: Pipeline) -> tuple[Trial, Bounds | None]:
+        async with connected(pipeline) as client:
+            if auction:
+                await refuse_taken_id(client, auction)
+            if not run.no_opt:
+                await publish_costs(client, market, opening, run.time_limit)
+            trial = await run_trial(
+                pipeline,
+                client,
+                market,
+                opening,
+                shuffle=run.shuffle,
+                sealed=answers == "sealed",
+                decisions=outputs.decisions,
+            )
+            return trial, None if run.no_opt else await ask_oracle(pipeline, client, opening)
+
+    is_private = "broker" not in settings.model_fields_set
+    hosting = (
+        private_pipeline(oracle=not run.no_opt) if is_private else nullcontext(Pipeline(settings))
+    )
+    with hosting as pipeline:
+        trial, opt = run_on_kafka(play(pipeline))
+    where = "a private Kafka" if is_private else f"Kafka at {settings.broker}"
+    terminal.note(f"ran the auction {name} through {where}, with {answers} answers")
+    if opt is None and not run.no_opt:
+        terminal.note("no oracle gave OPT, so it is worked out here")
+        opt = find_bounds(market, opening, run)
+    present([Study(title_of(source), market, [trial], opt, run.shuffle, log.warnings)], outputs)

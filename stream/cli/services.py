@@ -1,0 +1,124 @@
+"""`descent broker`, `worker` and `oracle`: the commands that run until they are stopped."""
+
+import asyncio
+import signal
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+from stream.cli import terminal
+from stream.cli.cluster_flags import ClusterFlags, interrupt_on_sigterm, run_on_kafka
+from stream.cli.groups import flag_groups
+from stream.cli.private_pipeline import fetch_kafka
+from stream.errors import DescentError
+from stream.kafka.settings import KafkaSettings
+
+
+def _option(metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, **more)
+
+
+@dataclass(frozen=True)
+class ServiceFlags:
+    partitions: Annotated[
+        int | None, _option("N", "For new topics; 8 by default. It can never change.")
+    ] = None
+    replication: Annotated[
+        int | None, _option("N", "For new topics; by default 3, or every broker if fewer.")
+    ] = None
+    session_seconds: Annotated[
+        float | None, _option("SECONDS", "Silence before others take over; 10 by default.")
+    ] = None
+    metrics_host: Annotated[
+        str, _option("HOST", "For /metrics and /health.", envvar="DESCENT_METRICS_HOST")
+    ] = "127.0.0.1"
+    metrics_port: Annotated[
+        int | None,
+        _option(
+            "PORT",
+            "By default 9464, or a free port if that is taken. The log names it.",
+            envvar="DESCENT_METRICS_PORT",
+            min=0,
+            max=65535,
+        ),
+    ] = None
+
+    def settings(self, cluster: ClusterFlags) -> KafkaSettings:
+        return cluster.settings(
+            partitions=self.partitions,
+            replication=self.replication,
+            session_seconds=self.session_seconds,
+        )
+
+
+class Service(Protocol):
+    def problem(self) -> str | None: ...
+    async def run(self, stop: asyncio.Event) -> None: ...
+
+
+def broker(
+    port: Annotated[int, _option("PORT", "On 127.0.0.1; 0 picks one.", min=0, max=65535)] = 9092,
+    data_dir: Annotated[
+        Path | None, _option("FOLDER", "Keep the topics here. Without it, they go at the end.")
+    ] = None,
+) -> None:
+    """Run Apache Kafka on this machine, until Ctrl-C."""
+    from stream.kafka.local.broker import last_error, local_broker
+
+    interrupt_on_sigterm()
+    fetch_kafka()
+    with suppress(KeyboardInterrupt), local_broker(port, data_dir) as kafka:
+        terminal.show([terminal.literal(f"Kafka is ready at {kafka.address}")])
+        kafka.process.wait()
+        raise DescentError(f"Kafka stopped: {last_error(kafka.log)}")
+
+
+@flag_groups
+def worker(
+    *,
+    service: ServiceFlags,
+    stall_seconds: Annotated[
+        float, _option("SECONDS", "Lag with no progress for this long fails /health.", min=2)
+    ] = 30,
+    cluster: ClusterFlags,
+) -> None:
+    """Run auctions from the input topic. Start several to share the partitions."""
+    from stream.kafka.worker import Worker
+
+    settings = service.settings(cluster)
+    run_on_kafka(_serve(Worker(settings, stall_seconds), settings, service))
+
+
+@flag_groups
+def oracle(
+    *,
+    service: ServiceFlags,
+    time_limit: Annotated[
+        float, _option("SECONDS", "For each search for OPT, unless its market says.", min=0)
+    ] = 10,
+    patience: Annotated[
+        float, _option("SECONDS", "How long to wait for a finished auction's costs.", min=0)
+    ] = 20,
+    cluster: ClusterFlags,
+) -> None:
+    """Publish OPT and the competitive ratio of each auction that finishes."""
+    from stream.kafka.oracle import Oracle
+
+    settings = service.settings(cluster)
+    run_on_kafka(_serve(Oracle(settings, time_limit, patience), settings, service))
+
+
+async def _serve(service: Service, settings: KafkaSettings, flags: ServiceFlags) -> None:
+    from stream.kafka.cluster import check_connection
+    from stream.kafka.monitoring import log_as_json, serve_monitoring
+
+    await check_connection(settings)  # Before any logging, so that a failure is one line.
+    log_as_json()
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with serve_monitoring(flags.metrics_host, flags.metrics_port, service.problem):
+        await service.run(stop)

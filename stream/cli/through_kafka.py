@@ -1,0 +1,114 @@
+"""The steps of a replay that `replay` and `demo` share, each behind its progress bar."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from pathlib import Path
+from time import monotonic
+from typing import Any, Literal, TypeVar
+
+from producers.client import Client
+from producers.replay import replay, wait_for_report
+from stream.cli import terminal
+from stream.cli.presenting import recording
+from stream.cli.private_pipeline import Pipeline
+from stream.errors import DescentError
+from stream.events import Decision, Open
+from stream.events.costs import Bounds
+from stream.kafka.cluster import check_connection, is_running
+from stream.kafka.tenure import end
+from stream.market import Market
+from stream.report import Trial
+
+T = TypeVar("T")
+
+_WORKER_SECONDS = 20
+_PRIVATE_WORKER_SECONDS = 120
+_ORACLE_SECONDS = 30
+
+
+@asynccontextmanager
+async def connected(pipeline: Pipeline) -> AsyncIterator[Client]:
+    """A client, once a worker is there to answer it."""
+    settings = pipeline.settings
+    await check_connection(settings)
+    with terminal.progress("Waiting for a worker"):
+        if not await _joins(
+            pipeline, "worker", _PRIVATE_WORKER_SECONDS if pipeline.check else _WORKER_SECONDS
+        ):
+            raise DescentError(
+                f"no worker is running for {settings.prefix}.* at {settings.broker}: "
+                "start `descent worker`, or leave out --broker for a private one"
+            )
+    async with Client(settings) as client:
+        yield client
+
+
+async def run_trial(
+    pipeline: Pipeline,
+    client: Client,
+    market: Market,
+    opening: Open,
+    *,
+    shuffle: bool = True,
+    sealed: bool = False,
+    decisions: Path | None = None,
+) -> Trial:
+    label = f"Running {opening.mechanism or 'the auction'}"
+    with (
+        recording(opening, decisions) as recorder,
+        terminal.progress(label, opening.agents) as advance,
+    ):
+
+        def take(decision: Decision) -> None:
+            recorder.add(decision)
+            advance()
+
+        run = replay(client, market, opening, take, shuffle=shuffle, sealed=sealed)
+        result = await _watched(pipeline, run)
+        if result.status != "complete":
+            raise DescentError(
+                f"the auction {result.status} early: {result.note or 'by a close event'}"
+            )
+    return Trial(opening, [result], recorder.trace)
+
+
+async def ask_oracle(pipeline: Pipeline, client: Client, opening: Open) -> Bounds | None:
+    """OPT from the oracle's report, or None if the cluster has no oracle running."""
+    with terminal.progress("Waiting for the oracle"):
+        if not await _joins(pipeline, "oracle", _ORACLE_SECONDS if pipeline.check else 0):
+            return None
+        waiting = asyncio.create_task(wait_for_report(client, opening.auction))
+        try:
+            while not (await asyncio.wait([waiting], timeout=2))[0]:
+                if not await _joins(pipeline, "oracle", _ORACLE_SECONDS):
+                    return None
+        finally:
+            await end(waiting)
+    report = waiting.result()
+    for problem in report.problems:
+        terminal.warn(f"the oracle reports: {problem}")
+    return report.opt
+
+
+async def _joins(pipeline: Pipeline, role: Literal["worker", "oracle"], seconds: float) -> bool:
+    deadline = monotonic() + seconds
+    while True:
+        if pipeline.check:
+            pipeline.check()
+        if await is_running(pipeline.settings, role):
+            return True
+        if monotonic() >= deadline:
+            return False
+        await asyncio.sleep(0.2)
+
+
+async def _watched(pipeline: Pipeline, work: Coroutine[Any, Any, T]) -> T:
+    task = asyncio.create_task(work)
+    try:
+        while not (await asyncio.wait([task], timeout=0.5))[0]:
+            if pipeline.check:
+                pipeline.check()
+        return task.result()
+    finally:
+        await end(task)

@@ -1,0 +1,157 @@
+"""SASL over TLS with the documented ACLs, on a local broker of this file's own."""
+
+import asyncio
+
+import pytest
+import trustme
+from aiokafka.errors import TopicAuthorizationFailedError
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    AdminClient,
+    ResourcePatternType,
+    ResourceType,
+)
+
+from producers.client import Client
+from stream.errors import DescentError
+from stream.events import Open
+from stream.kafka.cluster import admin_client
+from stream.kafka.local.broker import local_broker
+from stream.kafka.reader import read_all
+from stream.kafka.settings import KafkaSettings
+from tests.services import Service, descent
+
+PASSWORDS = {"admin": "admin-secret", "worker": "worker-secret", "seller": "seller-secret"}
+ACLS = [
+    *(
+        ("worker", "TOPIC", "descent.", op)
+        for op in ("CREATE", "READ", "WRITE", "DESCRIBE_CONFIGS")
+    ),
+    ("worker", "GROUP", "descent.worker", "READ"),
+    ("worker", "TRANSACTIONAL_ID", "descent.worker-", "WRITE"),
+    ("seller", "TOPIC", "descent.input", "WRITE"),
+    ("seller", "TOPIC", "descent.offers", "READ"),
+]
+
+
+@pytest.fixture(scope="module")
+def sign_in(local_kafka, tmp_path_factory):
+    folder, authority = tmp_path_factory.mktemp("tls"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    certificate = authority.issue_cert("127.0.0.1")
+    (folder / "broker.pem").write_bytes(
+        pkcs8(certificate.private_key_pem.bytes()) + certificate.cert_chain_pems[0].bytes()
+    )
+    module = "org.apache.kafka.common.security"
+    properties = {
+        "listener.security.protocol.map": "CLIENT:SASL_SSL,CONTROLLER:PLAINTEXT",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": str(folder / "broker.pem"),
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(folder / "ca.pem"),
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.mechanism.inter.broker.protocol": "PLAIN",
+        "listener.name.client.plain.sasl.jaas.config": f"{module}.plain.PlainLoginModule required "
+        'username="admin" password="admin-secret" user_admin="admin-secret" '
+        'user_seller="seller-secret";',
+        "listener.name.client.scram-sha-512.sasl.jaas.config": (
+            f"{module}.scram.ScramLoginModule required;"
+        ),
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:admin;User:ANONYMOUS",
+    }
+    scram = ["--add-scram", "SCRAM-SHA-512=[name=worker,password=worker-secret]"]
+    with local_broker(properties=properties, format_options=scram) as kafka:
+        grant(kafka.address, folder / "ca.pem")
+
+        def sign_in(user, **changes):
+            fields = {
+                "broker": kafka.address,
+                "partitions": 1,
+                "ca_file": folder / "ca.pem",
+                "sasl_mechanism": "SCRAM-SHA-512" if user == "worker" else "PLAIN",
+                "username": user,
+                "password": PASSWORDS[user],
+            }
+            return KafkaSettings(**{k: v for k, v in (fields | changes).items() if v is not None})
+
+        yield sign_in
+
+
+def pkcs8(pem):
+    """The only form of key that Java reads."""
+    from cryptography.hazmat.primitives import serialization as s
+
+    key = s.load_pem_private_key(pem, None)
+    return key.private_bytes(s.Encoding.PEM, s.PrivateFormat.PKCS8, s.NoEncryption())
+
+
+def grant(address, ca_file):
+    admin = AdminClient(
+        {
+            "bootstrap.servers": address,
+            "security.protocol": "SASL_SSL",
+            "ssl.ca.location": str(ca_file),
+            "sasl.mechanism": "PLAIN",
+            "sasl.username": "admin",
+            "sasl.password": PASSWORDS["admin"],
+        }
+    )
+    bindings = [
+        AclBinding(
+            ResourceType[kind],
+            name,
+            ResourcePatternType.PREFIXED,
+            f"User:{user}",
+            "*",
+            AclOperation[operation],
+            AclPermissionType.ALLOW,
+        )
+        for user, kind, name, operation in ACLS
+    ]
+    for created in admin.create_acls(bindings).values():
+        created.result(30)
+
+
+async def test_an_auction_runs_and_its_seller_can_read_only_offers(sign_in, tmp_path):
+    with Service("worker", sign_in("worker"), tmp_path) as worker:
+        worker.wait_for("worker ready")
+        async with (
+            asyncio.timeout(60),
+            Client(sign_in("admin")) as buyer,
+            Client(sign_in("seller")) as seller,
+        ):
+            await buyer.open(Open(auction="s", budget=5, agents=1, mechanism="fixed-rate", rate=2))
+            await seller.arrive("s", "w17")
+            offers = seller.offers("s", until_result=False)
+            await seller.answer(await anext(offers), accept=True)
+            await offers.aclose()
+            assert (await buyer.result("s")).spent == 2
+            with pytest.raises(TopicAuthorizationFailedError):
+                await anext(read_all(seller.settings, "input", 0))
+            with pytest.raises(
+                DescentError, match="decisions does not exist, or this user may not"
+            ):
+                await seller.result("s")
+            async with admin_client(seller.settings) as admin:
+                assert sorted(await admin.list_topics()) == ["descent.input", "descent.offers"]
+        worker.stop()
+        assert "secret" not in worker.log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("user", "changes", "cause"),
+    [
+        ("worker", {"password": "wrong-secret"}, "refused the password of 'worker'"),
+        ("seller", {"password": "wrong-secret"}, "refused the password of 'seller'"),
+        ("worker", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SASL SCRAM-SHA-256"),
+        ("worker", {"ca_file": None, "tls": True}, "is not trusted"),
+        ("worker", {"ca_file": None}, "TLS and SASL settings"),
+    ],
+)
+def test_a_failed_sign_in_is_one_clear_line(sign_in, user, changes, cause):
+    (line,) = descent(sign_in(user, **changes), "worker", expect=1).stderr.splitlines()
+    assert cause in line
+    assert "secret" not in line
