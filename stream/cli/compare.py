@@ -22,8 +22,8 @@ from stream.mechanisms.guarantees import guarantee_of
 from stream.report import Study
 from stream.valuations import VALUATIONS
 
-_FEWEST_RUNS, _USUAL_RUNS = 10, 100
-_ARRIVALS_A_MECHANISM = 200_000
+_FEWEST_RUNS, _USUAL_RUNS = 5, 50
+_ARRIVALS_A_MECHANISM = 100_000
 
 
 @flag_groups

@@ -7,7 +7,7 @@ trial = Trial(opening, [result], recorder.trace)
 present([Study(title, market, [trial], opt)], outputs)
 """
 
-import csv
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,8 @@ from stream.report.advice import advice
 from stream.report.records import record
 from stream.report.tables import tabulate
 
-_COLUMNS = ("position", "agent", "outcome", "price", "kept", "track", "reason")
+_HEADER = "position,agent,outcome,price,kept,track,reason\n"
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _KEPT = {True: "true", False: "false", None: ""}
 
 
@@ -34,23 +35,24 @@ class Recorder:
 
     def __init__(self, agents: int, file: IO[str] | None) -> None:
         self.trace = Trace(agents)
-        self._rows = csv.writer(file, lineterminator="\n") if file else None
-        # A spreadsheet may split bare text at these, and start a formula in the cell that follows.
-        self._quoted_rows = (
-            csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL) if file else None
-        )
-        if self._rows:
-            self._rows.writerow(_COLUMNS)
+        self._file = file
+        if file:
+            file.write(_HEADER)
 
     def add(self, decision: Decision) -> None:
         self.trace.add(decision)
-        if self._rows and self._quoted_rows:
-            agent, reason = formula_safe(decision.agent), formula_safe(decision.reason or "")
+        if self._file:
             price = "" if decision.price is None else f"{decision.price:f}"
-            kept, track = _KEPT[decision.kept], decision.track or ""
-            text = agent + reason
-            rows = self._rows if text.isprintable() and ";" not in text else self._quoted_rows
-            rows.writerow((decision.position, agent, decision.outcome, price, kept, track, reason))
+            self._file.write(
+                f"{decision.position},{_cell(decision.agent)},{decision.outcome},{price},"
+                f"{_KEPT[decision.kept]},{decision.track or ''},{_cell(decision.reason or '')}\n"
+            )
+
+
+def _cell(text: str) -> str:
+    """Quoted here, since `csv` leaves tabs bare, and a spreadsheet may start a cell at one."""
+    text = formula_safe(text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 @contextmanager

@@ -73,6 +73,7 @@ class PricingFlags:
             Open(auction="auction", agents=1, **self.terms)
         except ValidationError as error:
             raise InputError(f"--{describe(error)}") from None
+        read_rules(Open(auction="auction", agents=1, budget=self.budget, tick=self.tick))
 
     @cached_property
     def terms(self) -> dict[str, Any]:
@@ -100,8 +101,14 @@ class TermsFlags(PricingFlags):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.mechanism is not None:
+        if self.mechanism in MECHANISMS.built_in:  # A plug-in's rules may hang on the market.
+            read_rules(Open(auction="auction", agents=1, mechanism=self.mechanism, **self.terms))
+        elif self.mechanism is not None:
             MECHANISMS[self.mechanism]
+        elif self.rate is not None:
+            raise InputError("--rate goes with --mechanism fixed-rate")
+        elif self.hedge:
+            raise InputError("--hedge goes with --mechanism paced")
 
     def opening(self, market: Market, auction: str = "auction", **fields: Any) -> Open:
         """The checked `open` event for a market. `fields` are further fields of `Open`."""

@@ -15,7 +15,7 @@ from stream.errors import DescentError
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-_WORTH_A_PROCESS = 150_000
+_WORTH_A_PROCESS = 50_000
 """The arrivals that can be simulated in about the time that it takes to start a process."""
 _BATCHES_A_CORE = 50
 

@@ -64,20 +64,20 @@ def _about_the_mechanism(study: Study, trial: Trial) -> str:
     if branch in ("red", "nm-red"):
         if size and size[1] < _DESCENT_VMAX:
             return (
-                f"OPT is only {describe_size(study)}, where vmax is the largest value of one "
-                f"agent, and {branch} sets its prices for markets of thousands of vmax. {_PACED}"
+                f"OPT is only {describe_size(study)} (vmax is the largest value of one agent), "
+                f"and Repeated Descent prices for markets of thousands of vmax. {_PACED}"
             )
         if summary.kept < summary.hired:
             return (
-                f"nm-red keeps one of four sets, drawn at the start: {number(summary.kept, 3)} of "
-                f"the {number(summary.hired, 3)} hires that it paid. {_PACED}"
+                f"Only one of four sets is kept, drawn at the start: {number(summary.kept, 3)} of "
+                f"the {number(summary.hired, 3)} hires that were paid. {_PACED}"
             )
         return (
-            f"{branch} only observes the first half of the agents, and starts every descent "
+            "The first half of the agents are only observed, and every descent starts "
             f"from a low price. {_PACED}"
         )
     if branch == "medium-market":
-        return f"medium-market holds one price drawn at random, which seldom fits. {_PACED}"
+        return f"One rate, drawn at random, is held throughout, and it seldom fits. {_PACED}"
     if not study.shuffled:
         return "The file's order may have misled the mechanism. Try --order random."
     if size and size[1] < _FEW_VMAX:

@@ -51,11 +51,11 @@ def tick_label(tick: float) -> str:
     """Short enough for the margin of a chart.
 
     >>> [tick_label(tick) for tick in (0.25, 2500, 20_000, 1_500_000, 2e-7)]
-    ['0.25', '2,500', '20k', '1.5M', '2e-07']
+    ['0.25', '2.5k', '20k', '1.5M', '2e-07']
     """
     if tick and not 1e-3 <= tick < 1e15:
         return f"{tick:.3g}"
-    if tick < 10_000:
+    if tick < 1000:
         return number(tick, 3)
     power = Decimal(f"{tick:.3g}").adjusted() // 3 * 3
     return number(tick / 10**power, 3) + _SUFFIXES[power]

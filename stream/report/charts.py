@@ -102,7 +102,7 @@ def _threshold(trace: Trace, across: Axis, branch: str) -> Chart:
         )
     caption = "A price is marginal value \N{MULTIPLICATION SIGN} budget / threshold."
     if branch in ("red", "nm-red"):
-        caption += " It halves down each descent, and resets once 49 vmax is bought."
+        caption += " The threshold halves down each descent, then resets."
     else:
         caption += " The lower the threshold, the higher the prices."
     levels = [threshold for _, threshold in points]

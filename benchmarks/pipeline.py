@@ -1,0 +1,150 @@
+"""The worker beside its peers, on one local Kafka.
+
+    python -m benchmarks.pipeline [--runs 3] [--peer-python PATH] [PART ...]
+
+Each figure is the median of its runs, and the contenders of a part take turns.
+"""
+
+import argparse
+import asyncio
+import sys
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing
+from functools import partial
+from statistics import median, quantiles
+from time import perf_counter
+
+from benchmarks.stopwatch import WORKER, Load, peer, running, sealed_load, time_load
+from producers.client import Client
+from producers.generate import generate
+from producers.replay import replay
+from stream.events import Open
+from stream.kafka.feed import follow
+from stream.kafka.local.broker import local_broker
+
+Figures = dict[str, float]
+RATE = "arrivals/s"
+
+
+class Bench:
+    def __init__(self, broker: str, runs: int, peer_python: str) -> None:
+        self.broker, self.runs, self.peer_python = broker, runs, peer_python
+
+    async def live(self) -> None:
+        """Live answers: red on 20,000 coverage agents"""
+        generated = generate("coverage", 20_000)
+
+        async def play(window: int) -> Figures:
+            opening = generated.market.opening(generated.budget, window=window)
+            async with running(self.broker, WORKER) as run, Client(run.settings) as client:
+                began = perf_counter()
+                await replay(client, generated.market, opening)
+                return {RATE: opening.agents / (perf_counter() - began)}
+
+        await self._race({f"window {window}": partial(play, window) for window in (256, 1)})
+
+    async def sealed(self) -> None:
+        """Sealed replay: red on 1,000,000 additive agents (fewer for the slow peers)"""
+        million = sealed_load("additive", 1_000_000, batched=True)
+        quix = peer("quix", python=self.peer_python)
+        await self._race(
+            {
+                "descent": self._rate(WORKER, million),
+                "plain Faust, an event a record": self._rate(
+                    peer("plain_faust"), sealed_load("additive", 20_000, batched=False)
+                ),
+                "Quix, an event a record": self._rate(quix, sealed_load("additive", 100_000, batched=False)),
+                "Quix, our batching": self._rate(quix, million),
+                "bare aiokafka, with JSON": self._rate(peer("bare", "json"), million),
+                "bare aiokafka, bytes only": self._rate(peer("bare", "copy"), million),
+            }
+        )
+
+    async def single(self) -> None:
+        """One event a record: 100 auctions of 300 agents on 8 partitions"""
+        load = sealed_load("additive", 300, batched=False, auctions=100)
+        await self._race(
+            {
+                "descent": self._rate(WORKER, load, partitions=8),
+                "plain Faust": self._rate(peer("plain_faust"), load, partitions=8),
+            }
+        )
+
+    async def workers(self) -> None:
+        """Two workers against one: 40 sealed auctions of 10,000 agents on 8 partitions"""
+        load = sealed_load("additive", 10_000, batched=True, auctions=40)
+        await self._race({f"{n} of them": self._rate(WORKER, load, partitions=8, copies=n) for n in (2, 1)})
+
+    async def latency(self) -> None:
+        """Arrival to offer when idle: 500 arrivals"""
+
+        async def ping(command: list[str]) -> Figures:
+            waits = []
+            async with running(self.broker, command) as run, Client(run.settings) as client:
+                terms = {"mechanism": "fixed-rate", "rate": 1, "window": 1000}
+                await client.open(Open(auction="ping", budget=1000, agents=1000, **terms))
+                async with aclosing(follow(run.settings, 0, "ping", {"offers": 0})) as offers:
+                    for number in range(520):
+                        await asyncio.sleep(0.04)
+                        began = perf_counter()
+                        await client.arrive("ping", f"a{number}")
+                        while not await anext(offers):
+                            pass
+                        waits.append(1000 * (perf_counter() - began))
+            cuts = quantiles(waits[20:], n=100)
+            return {"ms p50": cuts[49], "ms p99": cuts[98]}
+
+        await self._race(
+            {"descent": partial(ping, WORKER), "bare aiokafka echo": partial(ping, peer("bare", "echo"))}
+        )
+
+    async def scale(self) -> None:
+        """Growth: one sealed coverage auction"""
+
+        async def grow(load: Load) -> Figures:
+            async with running(self.broker, WORKER) as run:
+                return {"µs/arrival": 1e6 / await time_load(run, load), "MB": run.peak_megabytes()}
+
+        loads = [sealed_load("coverage", agents, batched=True) for agents in (1_000_000, 100_000)]
+        await self._race({f"{load.arrivals:,} arrivals": partial(grow, load) for load in loads})
+
+    def _rate(self, command: list[str], load: Load, **layout: int) -> Callable[[], Awaitable[Figures]]:
+        async def measure() -> Figures:
+            async with running(self.broker, command, **layout) as run:
+                return {RATE: await time_load(run, load)}
+
+        return measure
+
+    async def _race(self, contenders: dict[str, Callable[[], Awaitable[Figures]]]) -> None:
+        """Print each contender's figures, and the first one's over them."""
+        rounds = [{name: await run() for name, run in contenders.items()} for _ in range(self.runs)]
+        first = next(iter(contenders))
+        for name in contenders:
+            for unit in rounds[0][name]:
+                own = [figures[name][unit] for figures in rounds]
+                ratio = median(figures[first][unit] for figures in rounds) / median(own)
+                versus = "" if name == first else f"  {first}: {ratio:.2f}x"
+                spread = f"({min(own):,.1f} to {max(own):,.1f})"
+                print(f"  {name:<32}{median(own):>10,.1f} {unit} {spread}{versus}", flush=True)
+
+
+PARTS = ("live", "sealed", "single", "workers", "latency", "scale")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--peer-python", default=sys.executable, help="One that has quixstreams.")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"unknown part {min(unknown)}")
+    with local_broker() as kafka:
+        bench = Bench(kafka.address, options.runs, options.peer_python)
+        for part in (getattr(bench, name) for name in options.parts or PARTS):
+            print(part.__doc__, flush=True)
+            asyncio.run(part())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""Times any processor from outside, the same way for the product and for each peer.
+
+The processor is started and warmed up, frozen while its input is loaded, and thawed. The clock
+stops when its last decision can be seen by a `read_committed` reader. So neither start-up nor the
+load generator is in the figure.
+"""
+
+import asyncio
+import itertools
+import json
+import secrets
+import signal
+import sys
+from collections.abc import AsyncIterator, Sequence
+from contextlib import ExitStack, asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from subprocess import Popen
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from producers.generate import generate
+from producers.wire import arrival_line, pack
+from stream.events.codec import encode
+from stream.kafka.cluster import admin_client
+from stream.kafka.reader import committed_consumer, read_all, started
+from stream.kafka.settings import KafkaSettings
+from stream.kafka.topics import partition_of, prepare_topics
+from stream.processes import child
+from stream.simulation import simulate
+from tests.services import DESCENT, environment, eventually
+
+WORKER = [*DESCENT, "worker", "--metrics-port", "0"]
+SCRATCH = "{scratch}"
+_RUN_SECONDS = 600
+
+
+def peer(name: str, *arguments: str, python: str = sys.executable) -> list[str]:
+    return [python, "-m", f"benchmarks.peers.{name}", SCRATCH, *arguments]
+
+
+@dataclass(frozen=True)
+class Load:
+    """Sealed `red` auctions, as records, with what each must spend."""
+
+    records: Sequence[tuple[bytes, bytes]]
+    arrivals: int
+    spent: dict[bytes, str]
+
+
+def sealed_load(valuation: str, agents: int, *, batched: bool, auctions: int = 1, name: str = "a") -> Load:
+    generated = generate(valuation, agents)
+    market = generated.market
+    spent = str(simulate(market, market.opening(generated.budget), shuffle=False).spent)
+    each = {}
+    for auction in (f"{name}{number}" for number in range(auctions)):
+        lines = [encode(market.opening(generated.budget, auction))]
+        lines += (arrival_line(auction, *pair) for pair in zip(market.agents, market.costs, strict=True))
+        each[auction.encode()] = list(pack(lines)) if batched else lines
+    turns = itertools.zip_longest(*([(key, value) for value in each[key]] for key in each))
+    records = [record for turn in turns for record in turn if record]
+    return Load(records, agents * auctions, dict.fromkeys(each, spent))
+
+
+@dataclass(frozen=True)
+class Running:
+    settings: KafkaSettings
+    processes: list[Popen]
+
+    def peak_megabytes(self) -> float:
+        status = Path(f"/proc/{self.processes[0].pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+@asynccontextmanager
+async def running(
+    broker: str, command: Sequence[str], *, partitions: int = 1, copies: int = 1
+) -> AsyncIterator[Running]:
+    """A warmed-up processor on topics of its own, which are deleted afterwards."""
+    prefix = f"bench-{secrets.token_hex(4)}"
+    settings = KafkaSettings(broker=broker, prefix=prefix, partitions=partitions, session_seconds=60)
+    await prepare_topics(settings)
+    with ExitStack() as stack:
+        scratch = stack.enter_context(TemporaryDirectory())
+        log = stack.enter_context(Path(scratch, "log").open("wb"))
+        words = [word.replace(SCRATCH, scratch) for word in command]
+        processes = [stack.enter_context(child(words, log, environment=environment(settings))) for _ in range(copies)]
+        await asyncio.sleep(5 * (copies - 1))  # For the group to settle.
+        warm_up = sealed_load("additive", 120, batched=False, auctions=4 * partitions, name="warm")
+        await publish(settings, warm_up)
+
+        async def warm() -> bool:
+            assert all(process.poll() is None for process in processes), Path(log.name).read_text()
+            return len((await _results(settings))[0]) == len(warm_up.spent)
+
+        await eventually(warm)
+        yield Running(settings, processes)
+    async with admin_client(settings) as admin:
+        await admin.delete_topics([name for name in await admin.list_topics() if prefix in name])
+
+
+async def publish(settings: KafkaSettings, load: Load) -> None:
+    async with AIOKafkaProducer(**settings.client_options(), max_batch_size=500_000) as producer:
+        homes = {key: partition_of(key, settings.partitions) for key in load.spent}
+        for key, value in load.records:
+            await producer.send(settings.topic("input"), value, key=key, partition=homes[key])
+
+
+async def time_load(run: Running, load: Load) -> float:
+    """Arrivals a second. Each must be decided once, and each auction must spend what it should."""
+    settings = run.settings
+    places = [TopicPartition(settings.topic("decisions"), p) for p in range(settings.partitions)]
+    _, before, _ = await _results(settings)
+    async with started(committed_consumer(settings)) as consumer, asyncio.timeout(_RUN_SECONDS):
+        await consumer.topics()
+        target = sum((await consumer.end_offsets(places)).values()) + load.arrivals
+        for process in run.processes:
+            process.send_signal(signal.SIGSTOP)
+        await publish(settings, load)
+        for process in run.processes:
+            process.send_signal(signal.SIGCONT)
+        began, timeline, done_at = perf_counter(), [], None
+        while done_at is None or perf_counter() < done_at + 2:
+            ends = await consumer.end_offsets(places)
+            if not timeline or ends != timeline[-1][1]:
+                timeline.append((perf_counter(), ends))
+                done_at = perf_counter() if sum(ends.values()) >= target else None
+            await asyncio.sleep(0.025)
+
+    results, after, last = await _results(settings)
+    assert after - before == load.arrivals + len(load.spent), "decisions were lost or repeated"
+    assert all(results[key].get("spent", spent) == spent for key, spent in load.spent.items())
+    ended = next(at for at, ends in timeline if all(ends[p] > last[p.partition] for p in places))
+    return load.arrivals / (ended - began)
+
+
+async def _results(settings: KafkaSettings) -> tuple[dict[bytes, dict], int, list[int]]:
+    """The results by key, the number of records, and each partition's last offset."""
+    results, count, last = {}, 0, [-1] * settings.partitions
+    for partition in range(settings.partitions):
+        async for record in read_all(settings, "decisions", partition):
+            count, last[partition] = count + 1, record.offset
+            if b'"result"' in record.value:
+                results[record.key] = json.loads(record.value)
+    return results, count, last

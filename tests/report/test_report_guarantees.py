@@ -1,0 +1,44 @@
+import pytest
+
+from stream.mechanisms.guarantees import guarantee_of
+from stream.valuations import VALUATIONS
+
+
+def status(mechanism, size, valuation="coverage", affordable=True, shuffled=True):
+    kind = VALUATIONS[valuation]
+    guarantee = guarantee_of(mechanism, monotone=kind.monotone)
+    return guarantee.standing(kind, size, affordable=affordable, shuffled=shuffled).status
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "size", "expected"),
+    [
+        ("red", (8000, 8000), "met"),
+        ("red", (7999, 8000), "unknown"),
+        ("red", (1, 7999), "not met"),
+        ("nm-red", (49_999, 49_999), "not met"),
+        ("nm-red", (50_000, 90_000), "met"),
+        ("medium-market", (29, 8000), "met"),
+        ("medium-market", (28, 30), "unknown"),
+        ("medium-market", (8001, 9000), "not met"),
+        ("dynkin", (1, 29), "met"),
+        ("dynkin", (30, 31), "not met"),
+        ("posted-price", (1, 10**9), "met"),
+    ],
+)
+def test_a_condition_is_met_only_if_both_bounds_on_opt_meet_it(mechanism, size, expected):
+    assert status(mechanism, size) == expected
+
+
+def test_the_assumptions_count_too():
+    assert status("posted-price", (1, 1), affordable=False) == "not met"
+    assert status("posted-price", (1, 1), shuffled=False) == "unknown"
+    assert status("posted-price", (1, 1), "cut") == "not met"
+    assert status("nm-posted-price", (1, 1), "cut") == "met"
+    assert status("nm-posted-price", (1, 1), "xos") == "not met"
+
+
+def test_paced_has_a_bound_only_when_hedged():
+    assert guarantee_of("paced", monotone=True) is None
+    assert guarantee_of("paced", monotone=True, hedge=0.25).ratio == 4184
+    assert guarantee_of("paced", monotone=False, hedge=0.25).ratio == 724_000
