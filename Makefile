@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PEERS := .venv/peers
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: install demo test lint wheel schema faults bench bench-recovery bench-oracle \
@@ -28,8 +29,8 @@ schema: install
 faults: install
 	$(BIN)/python -m benchmarks.faults
 
-bench: .venv/peers
-	$(BIN)/python -m benchmarks.pipeline
+bench: install $(PEERS)/installed
+	$(BIN)/python -m benchmarks.pipeline --peer-python $(PEERS)/bin/python $(PARTS)
 
 bench-recovery: install
 	$(BIN)/python -m benchmarks.recovery
@@ -41,6 +42,8 @@ bench-recovery: install
 	$(PIP) -e '.[dev]'
 	@touch $@
 
-.venv/peers: .venv/installed
-	$(PIP) -e '.[bench]'
+# The peers hold pydantic back, so they get an environment of their own.
+$(PEERS)/installed: pyproject.toml
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check -e '.[bench]'
 	@touch $@

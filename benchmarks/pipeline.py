@@ -53,7 +53,9 @@ class Bench:
                 "plain Faust, an event a record": self._rate(
                     peer("plain_faust"), sealed_load("additive", 20_000, batched=False)
                 ),
-                "Quix, an event a record": self._rate(quix, sealed_load("additive", 100_000, batched=False)),
+                "Quix, an event a record": self._rate(
+                    quix, sealed_load("additive", 100_000, batched=False)
+                ),
                 "Quix, our batching": self._rate(quix, million),
                 "bare aiokafka, with JSON": self._rate(peer("bare", "json"), million),
                 "bare aiokafka, bytes only": self._rate(peer("bare", "copy"), million),
@@ -73,7 +75,9 @@ class Bench:
     async def workers(self) -> None:
         """Two workers against one: 40 sealed auctions of 10,000 agents on 8 partitions"""
         load = sealed_load("additive", 10_000, batched=True, auctions=40)
-        await self._race({f"{n} of them": self._rate(WORKER, load, partitions=8, copies=n) for n in (2, 1)})
+        await self._race(
+            {f"{n} of them": self._rate(WORKER, load, partitions=8, copies=n) for n in (2, 1)}
+        )
 
     async def latency(self) -> None:
         """Arrival to offer when idle: 500 arrivals"""
@@ -95,7 +99,10 @@ class Bench:
             return {"ms p50": cuts[49], "ms p99": cuts[98]}
 
         await self._race(
-            {"descent": partial(ping, WORKER), "bare aiokafka echo": partial(ping, peer("bare", "echo"))}
+            {
+                "descent": partial(ping, WORKER),
+                "bare aiokafka echo": partial(ping, peer("bare", "echo")),
+            }
         )
 
     async def scale(self) -> None:
@@ -108,7 +115,9 @@ class Bench:
         loads = [sealed_load("coverage", agents, batched=True) for agents in (1_000_000, 100_000)]
         await self._race({f"{load.arrivals:,} arrivals": partial(grow, load) for load in loads})
 
-    def _rate(self, command: list[str], load: Load, **layout: int) -> Callable[[], Awaitable[Figures]]:
+    def _rate(
+        self, command: list[str], load: Load, **layout: int
+    ) -> Callable[[], Awaitable[Figures]]:
         async def measure() -> Figures:
             async with running(self.broker, command, **layout) as run:
                 return {RATE: await time_load(run, load)}

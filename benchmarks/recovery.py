@@ -1,6 +1,6 @@
 """How long a new worker takes to restore a large auction that is still open.
 
-    python -m benchmarks.recovery
+python -m benchmarks.recovery
 """
 
 import asyncio
@@ -43,7 +43,9 @@ async def measure(broker: str, folder: Path, agents: int) -> None:
         async with Client(settings) as client, asyncio.timeout(600):
             assert str((await client.result(key.decode())).spent) == load.spent[key]
     restore = median(restores)
-    print(f"{agents:>9,} arrivals: restored in {restore:.1f} s, {restore / running:.0%} of the time to run them")
+    print(
+        f"{agents:>9,} arrivals: restored in {restore:.1f} s, {restore / running:.0%} of the time to run them"
+    )
 
 
 if __name__ == "__main__":

@@ -50,14 +50,18 @@ class Load:
     spent: dict[bytes, str]
 
 
-def sealed_load(valuation: str, agents: int, *, batched: bool, auctions: int = 1, name: str = "a") -> Load:
+def sealed_load(
+    valuation: str, agents: int, *, batched: bool, auctions: int = 1, name: str = "a"
+) -> Load:
     generated = generate(valuation, agents)
     market = generated.market
     spent = str(simulate(market, market.opening(generated.budget), shuffle=False).spent)
     each = {}
     for auction in (f"{name}{number}" for number in range(auctions)):
         lines = [encode(market.opening(generated.budget, auction))]
-        lines += (arrival_line(auction, *pair) for pair in zip(market.agents, market.costs, strict=True))
+        lines += (
+            arrival_line(auction, *pair) for pair in zip(market.agents, market.costs, strict=True)
+        )
         each[auction.encode()] = list(pack(lines)) if batched else lines
     turns = itertools.zip_longest(*([(key, value) for value in each[key]] for key in each))
     records = [record for turn in turns for record in turn if record]
@@ -80,13 +84,18 @@ async def running(
 ) -> AsyncIterator[Running]:
     """A warmed-up processor on topics of its own, which are deleted afterwards."""
     prefix = f"bench-{secrets.token_hex(4)}"
-    settings = KafkaSettings(broker=broker, prefix=prefix, partitions=partitions, session_seconds=60)
+    settings = KafkaSettings(
+        broker=broker, prefix=prefix, partitions=partitions, session_seconds=60
+    )
     await prepare_topics(settings)
     with ExitStack() as stack:
         scratch = stack.enter_context(TemporaryDirectory())
         log = stack.enter_context(Path(scratch, "log").open("wb"))
         words = [word.replace(SCRATCH, scratch) for word in command]
-        processes = [stack.enter_context(child(words, log, environment=environment(settings))) for _ in range(copies)]
+        processes = [
+            stack.enter_context(child(words, log, environment=environment(settings)))
+            for _ in range(copies)
+        ]
         await asyncio.sleep(5 * (copies - 1))  # For the group to settle.
         warm_up = sealed_load("additive", 120, batched=False, auctions=4 * partitions, name="warm")
         await publish(settings, warm_up)

@@ -60,11 +60,17 @@ async def send(producer: AIOKafkaProducer, topic: str, record, values: list[byte
 async def main(settings: KafkaSettings, mode: str) -> None:
     group, auctions = settings.prefix, {}
     consumer = committed_consumer(
-        settings, group_id=group, auto_offset_reset="earliest", session_timeout_ms=60_000,
+        settings,
+        group_id=group,
+        auto_offset_reset="earliest",
+        session_timeout_ms=60_000,
         request_timeout_ms=90_000,
     )
     producer = AIOKafkaProducer(
-        **settings.client_options(), transactional_id=group, max_batch_size=900_000, retry_backoff_ms=20
+        **settings.client_options(),
+        transactional_id=group,
+        max_batch_size=900_000,
+        retry_backoff_ms=20,
     )
     async with consumer, producer:
         consumer.subscribe([settings.topic("input")])
@@ -73,10 +79,18 @@ async def main(settings: KafkaSettings, mode: str) -> None:
                 async with producer.transaction():
                     for record in records:
                         offers, decisions = [], []
-                        respond(record.value, auctions.setdefault(record.key, []), mode, offers, decisions)
+                        respond(
+                            record.value,
+                            auctions.setdefault(record.key, []),
+                            mode,
+                            offers,
+                            decisions,
+                        )
                         await send(producer, settings.topic("offers"), record, offers)
                         await send(producer, settings.topic("decisions"), record, decisions)
-                    await producer.send_offsets_to_transaction({place: records[-1].offset + 1}, group)
+                    await producer.send_offsets_to_transaction(
+                        {place: records[-1].offset + 1}, group
+                    )
 
 
 if __name__ == "__main__":

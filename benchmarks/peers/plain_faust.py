@@ -35,4 +35,6 @@ async def main(broker: str, prefix: str, partitions: int) -> None:
 
 if __name__ == "__main__":
     given = os.environ
-    asyncio.run(main(given["DESCENT_BROKER"], given["DESCENT_PREFIX"], int(given["DESCENT_PARTITIONS"])))
+    asyncio.run(
+        main(given["DESCENT_BROKER"], given["DESCENT_PREFIX"], int(given["DESCENT_PARTITIONS"]))
+    )

@@ -47,7 +47,9 @@ def step(state: dict | None, event: dict) -> tuple[dict, list[tuple[str, dict]]]
         state["paid"] += quote.price * hired
         state["offers"] += 1
         price = str(to_decimal(quote.price))
-        outputs.append(("offers", {"type": "offer", "seq": state["offers"], **about, "price": price}))
+        outputs.append(
+            ("offers", {"type": "offer", "seq": state["offers"], **about, "price": price})
+        )
         decision.update(outcome="hired" if hired else "declined", price=price)
     state["descent"] = vars(red.state)
     if position == state["agents"]:
