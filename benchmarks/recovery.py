@@ -43,9 +43,7 @@ async def measure(broker: str, folder: Path, agents: int) -> None:
         async with Client(settings) as client, asyncio.timeout(600):
             assert str((await client.result(key.decode())).spent) == load.spent[key]
     restore = median(restores)
-    print(
-        f"{agents:>9,} arrivals: restored in {restore:.1f} s, {restore / running:.0%} of the time to run them"
-    )
+    print(f"{agents:>9,} arrivals: restored in {restore:.1f} s, first run in {running:.1f} s")
 
 
 if __name__ == "__main__":

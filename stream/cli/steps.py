@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from producers.logs import Log
 from producers.logs.sources import STANDARD_STREAM
@@ -15,11 +14,9 @@ from stream.events.costs import Bounds
 from stream.experiments import repeat_each
 from stream.market import Market
 from stream.money import Money, parse_money
+from stream.oracle import Optimum, solve
 from stream.report import Trial
 from stream.simulation import play
-
-if TYPE_CHECKING:
-    from stream.oracle import Optimum
 
 
 def read_market(source: LogFlags) -> Log:
@@ -70,9 +67,7 @@ def repeat_all(
     return list(map(Trial, openings, repeats, traces))
 
 
-def find_optimum(market: Market, budget: Money, time_limit: float | None) -> "Optimum":
-    from stream.oracle import solve  # The solvers are slow to import.
-
+def find_optimum(market: Market, budget: Money, time_limit: float | None) -> Optimum:
     with terminal.progress("Searching for OPT"):
         if time_limit is None:
             return solve(market, budget)

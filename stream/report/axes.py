@@ -23,17 +23,19 @@ class Axis:
         return (figure - self.low) / (self.high - self.low)
 
 
-def linear(high: float, *, whole: bool = False) -> Axis:
-    """From 0, with round ticks. With `whole`, no tick is a fraction.
+def linear(high: float, low: float = 0, *, whole: bool = False) -> Axis:
+    """With round ticks, none of which is a fraction if `whole`.
 
     >>> linear(2300).ticks
     [0.0, 500.0, 1000.0, 1500.0, 2000.0]
     """
-    high = high if high > 1e-300 else 1.0
-    decade = 10.0 ** floor(log10(high / _STEPS))
-    step = next(decade * times for times in (1, 2, 5, 10, 20) if high <= decade * times * _STEPS)
+    high = high if high - low > 1e-300 else low + 1.0
+    rough = (high - low) / _STEPS
+    decade = 10.0 ** floor(log10(rough))
+    step = next(decade * times for times in (1, 2, 5, 10, 20) if rough <= decade * times)
     step = max(step, 1.0) if whole else step
-    return Axis(0.0, high, [step * count for count in range(floor(high / step + 1e-9) + 1)])
+    counts = range(ceil(low / step), floor(high / step + 1e-9) + 1)
+    return Axis(low, high, [step * count for count in counts])
 
 
 def logarithmic(low: float, high: float) -> Axis:

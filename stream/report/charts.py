@@ -8,7 +8,7 @@ from typing import NamedTuple
 from stream.events import Outcome
 from stream.money import UNIT, parse_money
 from stream.report.axes import Axis, linear, logarithmic, tick_label
-from stream.report.figures import amount
+from stream.report.figures import amount, counted, number
 from stream.report.study import Study, Trial
 from stream.report.trace import Trace
 from stream.report.wording import describe_opt
@@ -19,6 +19,7 @@ WIDTH, HEIGHT = 500, 230
 LEFT, RIGHT, TOP, BOTTOM = 46, 484, 10, 192
 _HEADROOM = 1.14  # For the label above a limit.
 _COLUMNS = 50
+_LEGIBLE_RESETS = 30
 
 
 class Limit(NamedTuple):
@@ -59,7 +60,8 @@ class Chart:
         return round(BOTTOM - (BOTTOM - TOP) * self.up.place(figure), 1)
 
     def x_ticks(self) -> list[tuple[float, str]]:
-        return [(self.x(tick), tick_label(tick)) for tick in self.across.ticks]
+        label = number if self.across.low else tick_label  # A close-up needs every digit.
+        return [(self.x(tick), label(tick)) for tick in self.across.ticks]
 
     def y_ticks(self) -> list[tuple[float, str]]:
         return [(self.y(tick), tick_label(tick)) for tick in self.up.ticks]
@@ -102,7 +104,11 @@ def _threshold(trace: Trace, across: Axis, branch: str) -> Chart:
         )
     caption = "A price is marginal value \N{MULTIPLICATION SIGN} budget / threshold."
     if branch in ("red", "nm-red"):
-        caption += " The threshold halves down each descent, then resets."
+        caption += f" The threshold halves down each descent, with {counted(trace.rises, 'reset')}."
+        if trace.rises > _LEGIBLE_RESETS:
+            points = trace.first_moves
+            across = linear(points[-1][0], points[0][0], whole=True)
+            caption += " This is a close-up of the first few."
     else:
         caption += " The lower the threshold, the higher the prices."
     levels = [threshold for _, threshold in points]

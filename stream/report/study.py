@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 
 from stream.events import Open, Result
 from stream.events.costs import Bounds, Ratio
@@ -102,8 +101,14 @@ class Study:
         )
         if guarantee is None:
             return None
-        # No set is worth more than n vmax, which settles many a market even without OPT.
-        size = self.opt_in_vmax or (0, len(self.market.agents) if self.vmax > 0 else inf)
+        size = self.opt_in_vmax or self._size_without_opt()
         return guarantee, guarantee.standing(
             self.valuation, size, affordable=not self.unaffordable, shuffled=self.shuffled
         )
+
+    def _size_without_opt(self) -> tuple[float, float]:
+        """OPT is at least what any run bought and at most n vmax, which settles many a market."""
+        if self.vmax <= 0:
+            return 0, 0
+        bought = max(result.value for trial in self.trials for result in trial.results)
+        return bought / self.vmax, len(self.market.agents)

@@ -8,6 +8,7 @@ from stream.events import Decision, Outcome
 from stream.money import Money, round_up
 
 STRETCHES = 300
+FIRST_MOVES = 60
 
 
 @dataclass(slots=True)
@@ -27,6 +28,11 @@ class Trace:
 
     def __init__(self, agents: int) -> None:
         self.stretches: list[Stretch] = []
+        self.first_moves: list[tuple[int, float]] = []
+        """Where the threshold first changed, and to what: a close-up for when it moves often."""
+        self.rises = 0
+        """How often the threshold rose. In Repeated Descent, each rise is a reset."""
+        self._threshold = inf
         self._length = -(-agents // STRETCHES)
         self._spent: Money = 0
         self._value = 0.0
@@ -42,14 +48,7 @@ class Trace:
         stretch.end, stretch.spent, stretch.value = position, self._spent, self._value
         stretch.outcomes[decision.outcome] += 1
         if decision.threshold is not None and 0 < decision.threshold < inf:
-            point = position, decision.threshold
-            first, lowest, highest, _ = stretch.thresholds or [point] * 4
-            stretch.thresholds = [
-                first,
-                point if point[1] < lowest[1] else lowest,
-                point if point[1] > highest[1] else highest,
-                point,
-            ]
+            self._follow(stretch, position, decision.threshold)
 
     def thresholds(self) -> list[tuple[int, float]]:
         """Positions and thresholds, in order, with every stretch's extremes among them."""
@@ -57,3 +56,14 @@ class Trace:
 
     def outcomes(self) -> Counter[Outcome]:
         return sum((stretch.outcomes for stretch in self.stretches), Counter())
+
+    def _follow(self, stretch: Stretch, position: int, threshold: float) -> None:
+        point = position, threshold
+        if threshold != self._threshold and len(self.first_moves) < FIRST_MOVES:
+            self.first_moves.append(point)
+        self.rises += threshold > self._threshold
+        self._threshold = threshold
+        first, lowest, highest, _ = stretch.thresholds or [point] * 4
+        lowest = point if threshold < lowest[1] else lowest
+        highest = point if threshold > highest[1] else highest
+        stretch.thresholds = [first, lowest, highest, point]

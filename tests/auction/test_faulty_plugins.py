@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from stream.mechanisms import MECHANISMS, Mechanism, Quote, Wait
+from stream.mechanisms import MECHANISMS, Mechanism, Pass, Quote, Wait
 from stream.valuations import VALUATIONS
 from tests.houses import Driver, event, of_type
 
@@ -75,6 +75,8 @@ def test_a_valuation_that_throws_ends_only_its_own_auction(fault, spent, monkeyp
         (lambda _: Quote(1, 1.0, track=2), "impossible"),
         (lambda _: Quote(0.5, 1.0), "TypeError"),
         (lambda _: None, "AttributeError"),
+        (lambda _: Pass("free lunch", "hired"), "impossible"),
+        (lambda _: Quote(1, 1.0, threshold="high"), "ValueError"),
         (wait, "no offer was open"),
         (keep_a_socket, "serialize"),
     ],

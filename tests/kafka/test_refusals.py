@@ -29,6 +29,18 @@ async def test_a_running_worker_stops_when_the_partition_count_changes(settings,
     assert "partition count changed" in worker.last_words()
 
 
+async def test_a_running_worker_stops_when_its_input_is_deleted_and_made_again(settings, start):
+    worker = start("worker", settings)
+    worker.wait_for("worker ready")
+    async with Client(settings) as client, admin_client(settings) as admin:
+        await client.open(Open(auction="spring", budget=1, agents=1))
+        await client.close("spring")
+        await client.result("spring")
+        await admin.delete_topics([settings.topic("input")])
+        await admin.create_topics([NewTopic(settings.topic("input"), 1, 1)])
+    assert "was deleted" in worker.last_words()
+
+
 async def test_growing_every_topic_alike_is_caught_too(settings):
     await prepare_topics(settings)
     async with admin_client(settings) as admin:
