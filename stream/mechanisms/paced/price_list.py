@@ -1,0 +1,83 @@
+"""The prices that buy the most value for a given spend.
+
+Put a shadow price on value, so that an agent's marginal has a worth in money. The best offer is
+then the price with the largest `(worth - price) * chance of a yes`, and the shadow price is the one
+at which those offers are expected to spend the allowance. Where costs follow value, or few agents
+accept, this is `rate * marginal`. Where nearly all would accept, it stops raising the price.
+"""
+
+from dataclasses import dataclass
+from math import floor, log
+
+import numpy as np
+
+from stream.mechanisms.paced.acceptance import Curve
+from stream.mechanisms.paced.histogram import RUNG, Numbers
+from stream.mechanisms.paced.humps import with_humps
+
+_SPAN = 128
+"""How many rungs are tried on each side of the going bid."""
+_BIDS = np.arange(-_SPAN, _SPAN) * RUNG
+_WORTHS = np.arange(-_SPAN, _SPAN + 64) * RUNG
+_LEVELS = np.arange(len(_WORTHS))
+_SURPLUS = np.subtract.outer(np.exp(_WORTHS), np.exp(_BIDS))
+_FINEST_SHIFT = 1 / 64
+
+
+@dataclass
+class PriceList:
+    """Bids by level of worth. Levels are a rung apart."""
+
+    exponent: float
+    shift: float
+    """The level of a marginal of 1. This is where the shadow price is."""
+    lowest: int
+    bids: list[int]
+    """In rungs above `lowest`."""
+
+    def log_price(self, log_marginal: float, ticket: float) -> float:
+        """A ticket in [0, 1) draws between the two nearest levels.
+
+        Their bids are far apart where costs have a gap, and that lottery beats any price between.
+        """
+        level = floor((1 - self.exponent) * log_marginal / RUNG + self.shift + ticket)
+        bids = self.bids
+        bid = bids[0] + level if level < 0 else bids[level] if level < len(bids) else bids[-1]
+        return (self.lowest + bid) * RUNG + self.exponent * log_marginal
+
+
+def best_prices(
+    curve: Curve,
+    log_marginals: Numbers,
+    shares: Numbers,
+    allowance: float,
+    *,
+    time_to_explore: float | None,
+) -> PriceList:
+    """Prices that spend `allowance` an agent, if marginals come in these shares of all agents.
+
+    With `time_to_explore`, the share of the agents still to come, they also look for humps.
+    """
+    largest = float(log_marginals.max())
+    scales = shares * np.exp(curve.exponent * (log_marginals - largest))
+    log_target = log(allowance) - curve.exponent * largest
+    middle = round(curve.bid_that_spends(log_target - log(scales.sum())) / RUNG)
+    going = middle * RUNG
+
+    if time_to_explore is None:
+        expected = hoped = np.exp(curve.log_chance(going + _BIDS))
+    else:
+        expected, hoped = with_humps(curve, going + _BIDS, going, time_to_explore)
+    best = (_SURPLUS * hoped).argmax(axis=1)
+    spends = (np.exp(_BIDS) * expected)[best]
+
+    levels = (1 - curve.exponent) * log_marginals / RUNG
+    target = float(np.exp(log_target - going))
+    low, high = -float(levels.max()), len(_LEVELS) - float(levels.min())
+    while high - low > _FINEST_SHIFT:
+        shift = (low + high) / 2
+        if scales @ np.interp(levels + shift, _LEVELS, spends, left=0.0) > target:
+            high = shift
+        else:
+            low = shift
+    return PriceList(curve.exponent, (low + high) / 2, middle - _SPAN, best.tolist())

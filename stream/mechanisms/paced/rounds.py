@@ -1,0 +1,186 @@
+"""The mechanism: agents are priced in rounds, each from a list that is fixed when it starts.
+
+A round's list uses only the answers from earlier rounds, so its offers can all be open at once and
+the result does not depend on when they are answered. Rounds are short at the start, when each
+answer teaches much, and at the end, when the last of the money must be placed.
+"""
+
+from dataclasses import dataclass, field
+from math import exp, log, sqrt
+
+import numpy as np
+
+from stream import draws
+from stream.mechanisms.paced.acceptance import EXPONENTS, Curve
+from stream.mechanisms.paced.histogram import ONE, Histogram, Numbers
+from stream.mechanisms.paced.price_list import PriceList, best_prices
+from stream.mechanisms.paced.spending import Spending
+from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms, Wait
+from stream.money import Money
+
+_ROUND_SHARE = 0.125
+"""Of the agents so far, or of those to come if they are fewer."""
+_FADE_OFF_COURSE = 0.6
+_IMPORTANCE = 0.75
+"""An answer counts as its marginal to this power, since the money goes where the value is."""
+_MOST_IMPORTANCE = 5
+_HIRES_TO_TELL = 10
+_HIRES_TO_EXPLORE = 500
+"""Looking for humps wastes about ten hires where there are none, so it needs many in prospect."""
+_LEAST_PRICE = 0.5
+"""In millionths. It rounds down to nothing, and has a logarithm."""
+_GOLDEN = (sqrt(5) - 1) / 2
+"""Its multiples spread a round's lottery tickets more evenly than fresh draws would."""
+
+
+@dataclass
+class Round:
+    first: int
+    last: int
+    left: Money
+    """The money that was left when it started."""
+    allowance: float
+    """That money over the agents left."""
+    log_typical: float
+    """The marginal whose answer counts as one."""
+    prices: PriceList
+
+
+@dataclass
+class Pace:
+    spending: Spending = field(default_factory=Spending)
+    curves: list[Curve] = field(default_factory=list)
+    marginals: Histogram = field(default_factory=Histogram)
+    seen: float = 0.0
+    """The agents before this round, those worth nothing too, faded as `marginals` is."""
+    round: Round | None = None
+    quoted: int = 0
+    """The last position to be offered a price."""
+    left: Money = 0
+    """The money that was left when every offer was last known to be settled."""
+    offered: Money = 0
+    """The sum of the prices since then."""
+
+
+class Paced(Mechanism):
+    name = "paced"
+    parallel = True
+    state: Pace
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.state = Pace()
+        self._log_budget = log(terms.budget)
+        self._first_ticket = draws.uniform(terms.seed, "paced lottery")
+
+    def quote(self, candidate: Candidate) -> Quote | Pass:
+        pace, position, marginal = self.state, candidate.position, candidate.marginal()
+        if marginal <= 0:
+            return WORTHLESS
+        log_marginal = log(marginal)
+        if pace.round is None or position > pace.round.last:
+            self._take_stock(candidate, log_marginal)
+        quote = self._price(position, marginal, log_marginal)
+        if position > pace.quoted:
+            # Stopping at half the money bounds what a list that proves too generous can cost.
+            if 2 * (pace.offered + quote.price) > pace.left:
+                self._take_stock(candidate, log_marginal)
+                quote = self._price(position, marginal, log_marginal)
+            pace.quoted = position
+            pace.offered += quote.price
+        return quote
+
+    def settle(self, position: int, quote: Quote, accepted: bool) -> None:
+        pace, budget = self.state, self.terms.budget
+        assert pace.round is not None and quote.threshold is not None
+        left, log_marginal = budget - pace.spending.paid, log(quote.marginal)
+        if accepted:
+            pace.spending.pay(quote.price)
+        if not left:
+            return
+        # Learning from the price before it was rounded makes a coarse tick a step in the curve.
+        log_price = log(min(budget * (quote.marginal / quote.threshold), left))
+        importance = exp(_IMPORTANCE * (log_marginal - pace.round.log_typical))
+        weight = int(ONE * min(importance, _MOST_IMPORTANCE)) + 1
+        for curve in pace.curves:
+            curve.answers.add(log_price - curve.exponent * log_marginal, weight, accepted)
+        pace.marginals.add(log_marginal, ONE)
+
+    def note(self) -> str | None:
+        if self.state.round is None:
+            return "No agent had any value, so no offer was made. Check the valuation's columns."
+        if not self.state.spending.hires:
+            return "No agent accepted an offer. Check that the budget is well above their costs."
+        return None
+
+    def _price(self, position: int, marginal: float, log_marginal: float) -> Quote:
+        pace, terms = self.state, self.terms
+        assert pace.round is not None
+        ticket = (self._first_ticket + position * _GOLDEN) % 1
+        log_price = min(pace.round.prices.log_price(log_marginal, ticket), self._log_budget + 1)
+        asked = min(max(exp(log_price), _LEAST_PRICE), terms.budget)
+        price = min(int(asked), pace.left)
+        return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
+
+    def _take_stock(self, candidate: Candidate, log_marginal: float) -> None:
+        """Wait for every answer. Start a round if this one is over, or has paid double its due."""
+        pace, position = self.state, candidate.position
+        if not candidate.settled_before(position):
+            raise Wait
+        pace.left, pace.offered = self.terms.budget - pace.spending.paid, 0
+        if (old := pace.round) is None:
+            # With no answer yet, guess that half of the sellers would take a few allowances.
+            bid = log(2.5 * pace.left / (self.terms.agents - position + 1))
+            pace.curves = [Curve(power, bid - power * log_marginal) for power in EXPONENTS]
+            pace.seen = position - 1
+        elif not pace.left:
+            old.last = self.terms.agents
+            return
+        elif position > old.last or (
+            old.left - pace.left > 2 * old.allowance * (old.last - old.first + 1)
+        ):
+            self._end_round(old, position)
+        else:
+            return
+        pace.round = self._plan_round(position, log_marginal)
+
+    def _end_round(self, old: Round, position: int) -> None:
+        pace, length = self.state, position - old.first
+        pace.spending.end_round(old.allowance * length, old.left - pace.left)
+        # Marginals shrink as hires grow and costs may drift, so an old answer counts for less.
+        fade = sqrt(old.first / position)
+        pace.seen = (pace.seen + length) * fade
+        pace.marginals.fade(fade)
+        for curve in pace.curves:
+            curve.answers.fade(fade * _FADE_OFF_COURSE if pace.spending.off_course else fade)
+
+    def _plan_round(self, position: int, log_marginal: float) -> Round:
+        pace, agents = self.state, self.terms.agents
+        to_come, hires = agents - position + 1, pace.spending.hires
+        allowance = pace.left / to_come
+        log_marginals, counts, log_typical = _forecast(pace.marginals, log_marginal)
+        explores = hires >= _HIRES_TO_TELL and hires * agents >= _HIRES_TO_EXPLORE * position
+        prices = best_prices(
+            max(pace.curves, key=Curve.fit),
+            log_marginals,
+            counts / (pace.seen + 1),
+            allowance * pace.spending.correction,
+            time_to_explore=to_come / agents if explores else None,
+        )
+        last = position + int(_ROUND_SHARE * min(position, to_come))
+        return Round(position, last, pace.left, allowance, log_typical, prices)
+
+
+def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:
+    """The marginals to plan for and their counts, and the typical one, all as logarithms.
+
+    They are those seen, the one in hand, and half an agent who is worth more than any of them:
+    under a heavy tail the best is likely still to come.
+    """
+    logarithms, counts, _ = seen.arrays()
+    logarithms, counts = np.append(logarithms, log_marginal), np.append(counts, 1.0)
+    largest = float(logarithms.max())
+    mean = float(counts @ np.exp(_IMPORTANCE * (logarithms - largest)) / counts.sum())
+    typical = largest + log(mean) / _IMPORTANCE
+    unseen = largest + 0.35 * (largest - typical)
+    return np.append(logarithms, unseen), np.append(counts, 0.5), typical
