@@ -6,7 +6,6 @@ import numpy as np
 
 from stream.oracle.arrays import Indices, mask_of
 from stream.oracle.deadline import Deadline
-from stream.oracle.incidence import Incidence
 from stream.oracle.knapsack import Knapsack
 from stream.oracle.models.protocol import Model
 
@@ -37,17 +36,9 @@ def anneal(
         packing = knapsack.pack(random.logistic(changes, temperature))
         wanted = mask_of(packing.whole, knapsack.size)
         wanted[packing.split] = random.random() < packing.fraction
-        movers = _apart(model.table, random.permutation(np.flatnonzero(wanted != inside)))
+        movers = model.table.apart(random.permutation(np.flatnonzero(wanted != inside)))
         if len(movers):
             value += float(np.where(inside[movers], -changes[movers], changes[movers]).sum())
             inside[movers] ^= True
             changes = model.changes(inside)
         yield value, np.flatnonzero(inside)
-
-
-def _apart(table: Incidence, agents: Indices) -> Indices:
-    """Those that come last on each of their items. They share none, so their changes add up."""
-    rows, items, _ = table.entries(agents)
-    last = np.zeros(table.width, dtype=np.intp)
-    np.maximum.at(last, items, rows)
-    return agents[~mask_of(rows[last[items] != rows], len(agents))]

@@ -31,7 +31,7 @@ class Core:
         if program is None:
             return None
         to_beat = bracket.lower - self.hired_value
-        return Task(program, self.knapsack, to_beat, bracket.lower, deadline.left)
+        return Task(program, self.knapsack, to_beat, bracket.lower, model.whole, deadline.left)
 
     def record(self, finding: Finding, bracket: Bracket) -> None:
         if finding.members is not None:

@@ -1,12 +1,13 @@
 """Solves a program under a budget with HiGHS, allowing for what HiGHS gets only nearly right."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.oracle.arrays import Indices, are_whole
+from stream.oracle.arrays import Indices, mask_of
 from stream.oracle.deadline import Deadline
 from stream.oracle.knapsack import Knapsack
 from stream.oracle.program import Program
@@ -31,11 +32,13 @@ class Task(NamedTuple):
     """Solutions that are worth no more than this are of no interest."""
     magnitude: float
     """The value of the best set known, against which tolerances are measured."""
+    whole: bool
+    """Every solution is worth a whole number."""
     seconds: float
 
 
 class Finding(NamedTuple):
-    """No solution within budget beats both `bound` and the task's `to_beat`."""
+    """No solution within budget beats `bound`, the task's `to_beat` and all reported so far."""
 
     bound: float
     members: Indices | None = None
@@ -49,7 +52,7 @@ def run_highs(task: Task, report: Callable[[Finding], None]) -> None:
 
     program, knapsack = task.program, task.knapsack
     noise = _PRUNING_TOLERANCE + _DUAL_TOLERANCE * len(program.objective)
-    whole = are_whole(program.objective) and task.magnitude <= _LARGEST_WHOLE
+    whole = task.whole and task.magnitude <= _LARGEST_WHOLE
     scale = 1.0 if whole else noise / (_ALLOWANCE * task.magnitude)
 
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -81,15 +84,20 @@ def run_highs(task: Task, report: Callable[[Finding], None]) -> None:
         highs.run()
         status, solution = highs.getModelStatus(), highs.getSolution()
         if status in (statuses.kInfeasible, statuses.kObjectiveBound):
-            report(Finding(-inf))  # Hiring nobody is feasible, so nothing beats `to_beat`.
+            report(Finding(-inf))  # No set that is left beats `to_beat`.
         if status not in (statuses.kOptimal, statuses.kTimeLimit):
             return
-        values = solution.col_value if solution.value_valid else None
-        found = finding(highs.getInfo().mip_dual_bound, values)
+        values = np.array(solution.col_value)
+        found = finding(highs.getInfo().mip_dual_bound, values if solution.value_valid else None)
         report(found)
-        if found.members is None or knapsack.fits(found.members):
+        if found.members is None or found.bound <= task.to_beat:
             return
-        _forbid(highs, knapsack, found.members)
+        if not knapsack.fits(found.members):
+            _forbid_overspending(highs, knapsack, found.members)
+        elif program.objective @ (values - np.round(values)) > _ALLOWANCE * task.magnitude:
+            _forbid_repeat(highs, knapsack, found.members)
+        else:
+            return
 
 
 def _load(highs: Any, program: Program, knapsack: Knapsack, scale: float) -> None:
@@ -112,14 +120,28 @@ def _load(highs: Any, program: Program, knapsack: Knapsack, scale: float) -> Non
     highs.addRow(-inf, budget, len(agents), agents, costs)
 
 
-def _forbid(highs: Any, knapsack: Knapsack, members: Indices) -> None:
+def _forbid_overspending(highs: Any, knapsack: Knapsack, members: Indices) -> None:
     """Cut off a set that is over budget in exact money, and the sets like it.
 
-    Its dearest k members are already too many. So are any k drawn from them and from the agents
-    that are at least as dear as they all are.
+    Its dearest k members are already too many. So are any k of a wider group, as long as the
+    cheapest k of that group overspend. The group takes in as many dear agents as that allows.
     """
+    by_cost = np.argsort(knapsack.costs)
     dearest = members[np.argsort(-knapsack.costs[members])]
-    most = len(knapsack.prefix(dearest))
-    as_dear = np.flatnonzero(knapsack.costs >= knapsack.costs[dearest[0]])
-    group = np.union1d(dearest[: most + 1], as_dear)
-    highs.addRow(-inf, most, len(group), group, np.ones(len(group)))
+    too_many = len(knapsack.prefix(dearest)) + 1
+
+    def group_from(rank: int) -> Indices:
+        group = mask_of(np.concatenate([dearest[:too_many], by_cost[rank:]]), knapsack.size)
+        return by_cost[group[by_cost]]
+
+    def overspends(rank: int) -> bool:
+        return not knapsack.fits(group_from(rank)[:too_many])
+
+    group = group_from(bisect_left(range(knapsack.size), True, key=overspends))
+    highs.addRow(-inf, too_many - 1, len(group), group, np.ones(len(group)))
+
+
+def _forbid_repeat(highs: Any, knapsack: Knapsack, members: Indices) -> None:
+    """Cut off one set, already reported, whose value HiGHS padded with slivers of other agents."""
+    signs = np.where(mask_of(members, knapsack.size), 1.0, -1.0)
+    highs.addRow(-inf, len(members) - 1, knapsack.size, np.arange(knapsack.size), signs)

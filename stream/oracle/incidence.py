@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream.oracle.arrays import Floats, Indices
+from stream.oracle.arrays import Floats, Indices, mask_of
 
 
 class Entries(NamedTuple):
@@ -50,6 +50,13 @@ class Incidence:
         sums = np.zeros(len(self.lengths))
         sums[self._occupied] = np.add.reduceat(by_entry, self.starts[self._occupied])
         return sums
+
+    def apart(self, agents: Indices) -> Indices:
+        """Those that come first on each of their items. They share none, so their gains add up."""
+        rows, items, _ = self.entries(agents)
+        first = np.full(self.width, len(agents))
+        np.minimum.at(first, items, rows)
+        return agents[~mask_of(rows[first[items] != rows], len(agents))]
 
     def transposed(self) -> "Incidence":
         """The table with a row for each item, whose entries are its agents."""

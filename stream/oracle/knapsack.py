@@ -45,10 +45,10 @@ class Knapsack:
     def fits(self, members: Indices) -> bool:
         return self.cost(members) <= self.budget
 
-    def prefix(self, order: Indices) -> Indices:
+    def prefix(self, order: Indices, *, spent: int = 0) -> Indices:
         """The longest start of `order` that is within budget."""
         # The running total passes the budget before it can overflow, and the rest is not read.
-        over = np.cumsum(self.costs[order]) > self.budget
+        over = np.cumsum(self.costs[order]) > self.budget - spent
         return order[: over.argmax()] if over.any() else order
 
     def rates(self, profits: Floats) -> Floats:
@@ -56,10 +56,10 @@ class Knapsack:
         rates: Floats = profits / np.maximum(self.costs, 1e-100)
         return rates
 
-    def pack(self, profits: Floats) -> Packing:
+    def pack(self, profits: Floats, *, spent: int = 0) -> Packing:
         """No set within budget has more total profit than the bound of this packing."""
         wanted = np.flatnonzero(profits > 0)
-        if self.fits(wanted):
+        if self.cost(wanted) <= self.budget - spent:
             return Packing(float(profits[wanted].sum()), 0.0, wanted, NOBODY, 0.0)
         rates = self.rates(profits)
         batch = max(_FIRST_BATCH, len(wanted) // 8)
@@ -68,11 +68,11 @@ class Knapsack:
             if batch < len(wanted):
                 top = wanted[np.argpartition(-rates[wanted], batch)[:batch]]
             order = top[np.argsort(-rates[top])]
-            whole = self.prefix(order)
+            whole = self.prefix(order, spent=spent)
             if len(whole) < len(order):
                 break
             batch *= 3
         split = order[len(whole)]
-        fraction = (self.budget - self.cost(whole)) / int(self.costs[split])
+        fraction = (self.budget - spent - self.cost(whole)) / int(self.costs[split])
         bound = float(profits[whole].sum() + fraction * profits[split])
         return Packing(bound, float(rates[split]), whole, np.array([split]), fraction)

@@ -1,17 +1,21 @@
 """Looks for a better set: rounds of local search that grow longer until they stop paying."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import inf
+from typing import TypeAlias
 
 import numpy as np
 
 from stream.oracle.annealing import anneal
-from stream.oracle.arrays import Indices, mask_of
+from stream.oracle.arrays import Indices
 from stream.oracle.bracket import Bracket
+from stream.oracle.bulk_greedy import complete
 from stream.oracle.deadline import Deadline
-from stream.oracle.greedy import lazy_greedy
 from stream.oracle.knapsack import Knapsack
 from stream.oracle.lagrangian import Relaxation
+from stream.oracle.last_items import chase_last_items, nearly_covered
+from stream.oracle.models.coverage import CoverageModel
 from stream.oracle.models.protocol import Model
 from stream.oracle.tabu import tabu_search
 
@@ -20,16 +24,11 @@ _STEPS_AN_AGENT = 20
 """The search gives up after a round of this length has found nothing."""
 _LEAST_CANDIDATES = 2000
 _CANDIDATES_A_MEMBER = 2
-_MOST_TABU_MEMBERS = 300
+_MOST_MEMBERS_MOVED_SINGLY = 300
 
-
-def complete(model: Model, knapsack: Knapsack, members: Indices, deadline: Deadline) -> Indices:
-    """Drop the worst value for money until the set fits, and spend what is left greedily."""
-    if not knapsack.fits(members):
-        rates = knapsack.rates(model.changes(mask_of(members, knapsack.size)))
-        members = knapsack.prefix(members[np.argsort(-rates[members])])
-    marginals = model.changes(mask_of(members, knapsack.size))
-    return lazy_greedy(model.tally(members), marginals, knapsack, deadline, members)
+_Method: TypeAlias = Callable[
+    [Knapsack, Indices, int, np.random.Generator, Deadline], Iterator[tuple[float, Indices]]
+]
 
 
 def search(
@@ -39,7 +38,7 @@ def search(
     candidates = _candidates(knapsack, relaxation, bracket.members)
     model, knapsack = model.among(candidates), knapsack.among(candidates)
     random = np.random.default_rng(0)
-    methods = [anneal, tabu_search] if len(bracket.members) <= _MOST_TABU_MEMBERS else [anneal]
+    methods = _methods(model, bracket)
     for number in range(64):
         steps, before = _FIRST_STEPS * 2**number, bracket.lower
         for method in methods:
@@ -47,7 +46,7 @@ def search(
                 return
             start = np.flatnonzero(np.isin(candidates, bracket.members))
             best_value, best, last = -inf, start, start
-            for value, last in method(model, knapsack, start, steps, random, deadline.part(0.9)):
+            for value, last in method(knapsack, start, steps, random, deadline.part(0.9)):
                 if value > best_value and knapsack.fits(last):
                     best_value, best = value, last
                     if value >= bracket.upper:
@@ -57,6 +56,15 @@ def search(
                 bracket.offer(candidates[complete(model, knapsack, members, deadline)])
         if bracket.lower == before and steps >= _STEPS_AN_AGENT * len(candidates):
             return
+
+
+def _methods(model: Model, bracket: Bracket) -> list[_Method]:
+    """Annealing moves many agents a step. The others move one, which only suits a small set."""
+    if len(bracket.members) > _MOST_MEMBERS_MOVED_SINGLY:
+        return [partial(anneal, model)]
+    if isinstance(model, CoverageModel) and nearly_covered(model, bracket.lower):
+        return [partial(chase_last_items, model), partial(anneal, model)]
+    return [partial(anneal, model), partial(tabu_search, model)]
 
 
 def _candidates(knapsack: Knapsack, relaxation: Relaxation, members: Indices) -> Indices:

@@ -1,9 +1,10 @@
 """Narrows the bracket on a model, with the cheapest methods first.
 
-1. Lazy greedy, the best single agent, and the bound at a few guessed levels. These always run.
+1. Greedy, the best single agent, and the bound at a few guessed levels. These always run.
 2. The Lagrangian bound, and the set that its fractional purchases round to.
 3. An exact solve, in this process, of the few agents most in doubt. It ends a small market.
-4. Local search here, while HiGHS works on the whole core in another process.
+4. For a cut, the semidefinite bound.
+5. Local search here, while HiGHS works on the whole core in another process.
 """
 
 from math import inf
@@ -12,16 +13,18 @@ import numpy as np
 
 from stream.oracle.arrays import NOBODY
 from stream.oracle.bracket import Bracket
+from stream.oracle.bulk_greedy import complete
 from stream.oracle.core import Core, find_core
 from stream.oracle.deadline import Deadline
 from stream.oracle.exhaustive import try_every_set
-from stream.oracle.greedy import lazy_greedy
 from stream.oracle.highs import Finding, run_highs
 from stream.oracle.highs_process import highs_process
 from stream.oracle.knapsack import Knapsack
 from stream.oracle.lagrangian import Relaxation, first_relaxation, tighten
+from stream.oracle.models.cut import CutModel
 from stream.oracle.models.protocol import Model
-from stream.oracle.search import complete, search
+from stream.oracle.search import search
+from stream.oracle.semidefinite import semidefinite_bound
 
 _SMALL_CORE_AGENTS, _SMALL_CORE_ENTRIES = 50, 2_000
 """On a program this small, HiGHS keeps to its time limit well enough to run in this process."""
@@ -37,8 +40,8 @@ def open_bracket(
     model: Model, knapsack: Knapsack, deadline: Deadline
 ) -> tuple[Bracket, Relaxation]:
     bracket = Bracket(model.value, knapsack, whole=model.whole)
+    bracket.offer(complete(model, knapsack, NOBODY, deadline.with_grace()))
     alone = model.profits(np.zeros(model.table.width))
-    bracket.offer(lazy_greedy(model.tally(NOBODY), alone, knapsack, deadline.with_grace()))
     if knapsack.size:
         bracket.offer(np.array([alone.argmax()]))
     relaxation = first_relaxation(model, knapsack, bracket.members)
@@ -65,6 +68,9 @@ def narrow(
             bracket.offer(complete(model, knapsack, np.flatnonzero(shares > 0.5), deadline))
     if not finished():
         _solve_small_core(model, knapsack, relaxation, bracket, deadline)
+    if isinstance(model, CutModel) and not finished():
+        price = relaxation.packing.price
+        bracket.cap(semidefinite_bound(model, knapsack, price, deadline.part(0.3)))
     if not finished():
         _search_beside_highs(model, knapsack, relaxation, bracket, deadline)
 

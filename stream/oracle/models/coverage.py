@@ -6,6 +6,7 @@ that a cut has this form too.
 
 from collections.abc import Mapping, Sequence
 from math import fsum
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class CoverageModel:
         self.whole = are_whole(weights) and are_whole(own)
 
     def value(self, members: Indices) -> float:
-        covered = self.caps[self._counts(members) > 0]
+        covered = self.caps[self.counts(members) > 0]
         return fsum(np.concatenate([covered, self.own[members]]).tolist())
 
     def changes(self, inside: Mask) -> Floats:
@@ -37,14 +38,14 @@ class CoverageModel:
         return changes + self.own
 
     def tally(self, members: Indices) -> "_Uncovered":
-        return _Uncovered(self, self.caps * (self._counts(members) == 0))
+        return _Uncovered(self, self.caps * (self.counts(members) == 0))
 
-    def among(self, agents: Indices) -> "CoverageModel":
+    def among(self, agents: Indices) -> Self:
         table, items = self.table.among(agents)
-        return CoverageModel(table, self.caps[items], self.own[agents])
+        return type(self)(table, self.caps[items], self.own[agents])
 
     def levels_at(self, members: Indices) -> Floats:
-        return self.caps * np.minimum(self._counts(members) / 2, 1.0)
+        return self.caps * np.minimum(self.counts(members) / 2, 1.0)
 
     def profits(self, levels: Floats) -> Floats:
         return self.table.dot(self.caps - levels) + self.own
@@ -54,7 +55,7 @@ class CoverageModel:
 
     def program(self, free: Indices, hired: Indices) -> Program:
         """A column for each open item that several agents share, at most the sum of theirs."""
-        weights = self.caps * (self._counts(hired) == 0)
+        weights = self.caps * (self.counts(hired) == 0)
         agents, items, _ = self.table.entries(free)
         is_shared = (np.bincount(items, minlength=self.table.width) > 1) & (weights > 0)
         own = self.own[free] + sum_by(agents, (weights * ~is_shared)[items], len(free))
@@ -68,7 +69,8 @@ class CoverageModel:
             limits=np.zeros(len(shared)),
         )
 
-    def _counts(self, members: Indices) -> Indices:
+    def counts(self, members: Indices) -> Indices:
+        """How many members cover each item."""
         return np.bincount(self.table.entries(members).items, minlength=self.table.width)
 
 

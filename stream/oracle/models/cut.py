@@ -6,18 +6,43 @@ agent has a worth of its own: its links to outsiders, less the links into it.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain, repeat
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from stream.agents import Agent
+from stream.oracle.arrays import Floats, Mask
 from stream.oracle.incidence import Incidence, sum_by
 from stream.oracle.models.coverage import CoverageModel
 
 _OUTSIDER = -1
 
 
-def cut_model(agents: Sequence[Agent]) -> CoverageModel:
+class CutModel(CoverageModel):
+    """No item has more than two agents, so the value of x is `alone @ x - x @ links @ x / 2`."""
+
+    @cached_property
+    def alone(self) -> Floats:
+        return self.table.dot(self.caps) + self.own
+
+    @cached_property
+    def links(self) -> csr_array:
+        """The weight between each two agents, both ways together."""
+        by_pair = self.table.transposed()
+        pairs = np.flatnonzero(by_pair.lengths == 2)
+        ends = by_pair.entries(pairs).items.reshape(-1, 2)
+        weights = np.repeat(self.caps[pairs], 2)
+        size = len(self.own)
+        return csr_array((weights, (ends.ravel(), ends[:, ::-1].ravel())), shape=(size, size))
+
+    def changes(self, inside: Mask) -> Floats:
+        changes: Floats = self.alone - self.links @ inside.astype(np.float64)
+        return changes
+
+
+def cut_model(agents: Sequence[Agent]) -> CutModel:
     """Anyone who is linked to but is not among `agents` is an outsider, and never a member."""
     size = len(agents)
     positions = {agent.id: position for position, agent in enumerate(agents)}
@@ -38,4 +63,4 @@ def cut_model(agents: Sequence[Agent]) -> CoverageModel:
     ends = np.concatenate(np.divmod(pairs, size))
     items = np.argsort(ends, kind="stable") % max(len(pairs), 1)
     table = Incidence(np.bincount(ends, minlength=size), items, np.ones(len(items)), len(pairs))
-    return CoverageModel(table, sum_by(pair_of_link, weights, len(pairs)), own)
+    return CutModel(table, sum_by(pair_of_link, weights, len(pairs)), own)
