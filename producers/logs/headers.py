@@ -11,7 +11,7 @@ from producers.logs.cells import Row
 from producers.logs.currencies import CODES
 
 HEADER_ROWS = 100
-COLUMNS = 16_384
+_SEARCHED_COLUMNS = 1_000
 _NAME_LENGTH = 100
 
 Names = Sequence[str]
@@ -87,8 +87,8 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Header:
     """The first of the rows most like a header; failing that, the one to show in an error."""
     best = Header(False, 0, 1, [])
     for line, cells in islice(rows, HEADER_ROWS):
-        names = ["" if cell is None else str(cell).strip() for cell in cells[:COLUMNS]]
-        roles = [role for role in schema.names if schema.find(role, names)] if any(names) else []
+        names = ["" if cell is None else str(cell).strip() for cell in cells]
+        roles = [role for role in schema.names if schema.find(role, names[:_SEARCHED_COLUMNS])]
         header = Header(any(role in roles for role in schema.marks), len(roles), line, names)
         if any(names) and header.merit > best.merit:
             best = header
@@ -106,7 +106,7 @@ def folded(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
-@lru_cache(maxsize=COLUMNS)
+@lru_cache(maxsize=_SEARCHED_COLUMNS)
 def _bare(name: str) -> str:
     """The name without its unit, as in `Price ($)`, `price_usd` or `Rate per hour`."""
     words = re.sub(r"_per_[a-z]+$", "", folded(re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", name)))
