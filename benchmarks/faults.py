@@ -8,6 +8,7 @@ Every output must equal that of an undisturbed run, and `audit` must pass.
 import argparse
 import asyncio
 import itertools
+import logging
 import random
 import signal
 import time
@@ -148,6 +149,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     faults = Counter(kill=options.kills, freeze=6, join_and_leave=6, restart_broker=2)
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # It logs every retry.
     began = time.monotonic()
     figures = asyncio.run(fault_run(faults, options.seed))
     print(", ".join(f"{name} {count:,}" for name, count in figures.items()))

@@ -43,6 +43,13 @@ def read_demand(valuation: str, roster: Roster, options: LogOptions, remarks: Re
     return Demand(weights, targets, options.radius)
 
 
+def read_live_demand(options: LogOptions, remarks: Remarks) -> Demand:
+    """For an auction whose agents are still to come, so that there is no log to check against."""
+    weights = _read_weights(options.weights, {}, options, remarks) if options.weights else {}
+    targets = _read_targets(options.targets, None, options, remarks) if options.targets else []
+    return Demand(weights, targets, options.radius)
+
+
 def own_positions(agents: Sequence[Agent]) -> list[Target]:
     return [Target(agent.lat, agent.lon, agent.x, agent.y) for agent in agents]
 
@@ -87,10 +94,12 @@ def _warn_of_unweighted(
         )
 
 
-def _read_targets(path: Path, agent: Agent, options: LogOptions, remarks: Remarks) -> list[Target]:
+def _read_targets(
+    path: Path, agent: Agent | None, options: LogOptions, remarks: Remarks
+) -> list[Target]:
     """The targets must be on the same axes as the agents."""
     table = open_table(path, _TARGETS, options, remarks)
-    axes = [role for role in POSITIONS if getattr(agent, role) is not None] or list(POSITIONS)
+    axes = [role for role in POSITIONS if getattr(agent, role, None) is not None] or list(POSITIONS)
     readers = {role: coordinates(role, at) for role, at in find_position(table, axes).items()}
     if column := table.optional("weight"):
         readers["weight"] = column.reader(Amounts(column).weight)

@@ -7,7 +7,9 @@ import typer
 
 from producers.client import Client, opening_events
 from producers.logs import LogOptions
-from producers.logs.live_demand import read_live_demand
+from producers.logs.demand import read_live_demand
+from producers.logs.inference import valuation_from_flags
+from producers.logs.remarks import Remarks
 from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.groups import flag_groups
@@ -28,8 +30,11 @@ def open_auction(
     name: AuctionFlags,
     agents: Annotated[int, _option("N", "How many agents will arrive.")],
     valuation: Annotated[
-        str, _option("NAME", "additive, coverage, cut, facility, features, xos or a plug-in.")
-    ] = "additive",
+        str | None,
+        _option(
+            "NAME", "additive (the default), coverage, cut, facility, features, xos or a plug-in."
+        ),
+    ] = None,
     answer_seconds: Annotated[
         float, _option("SECONDS", "How long an offer stays open.")
     ] = DEFAULT_ANSWER_SECONDS,
@@ -41,16 +46,19 @@ def open_auction(
 ) -> None:
     """Open a live auction."""
     settings = cluster.settings()
+    files = LogOptions(valuation=valuation, weights=weights, targets=targets, radius=radius)
     opening = terms.open(
         auction=name.required(),
         agents=agents,
-        valuation=valuation,
+        valuation=valuation_from_flags(files) or "additive",
         answer_seconds=answer_seconds,
-        radius=radius,
     )
-    demand = read_live_demand(
-        valuation, LogOptions(weights=weights, targets=targets, radius=radius)
-    )
+    remarks = Remarks()
+    demand = read_live_demand(files, remarks)
+    for note in remarks.notes:
+        terminal.note(note)
+    for warning in remarks.warnings():
+        terminal.warn(warning)
     events = opening_events(opening, demand)
 
     async def send() -> None:
