@@ -52,8 +52,10 @@ def search(
                     if value >= bracket.upper:
                         break
                 yield number
-            for members in (best, last):
-                bracket.offer(candidates[complete(model, knapsack, members, deadline)])
+            bracket.offer(candidates[best])
+            for members in (last, best):
+                if not deadline.passed:
+                    bracket.offer(candidates[complete(model, knapsack, members, deadline)])
         if bracket.lower == before and steps >= _STEPS_AN_AGENT * len(candidates):
             return
 

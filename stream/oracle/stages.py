@@ -26,7 +26,9 @@ from stream.oracle.models.protocol import Model
 from stream.oracle.search import search
 from stream.oracle.semidefinite import semidefinite_bound
 
-_SMALL_CORE_AGENTS, _SMALL_CORE_ENTRIES = 50, 2_000
+_SMALL_CORE_AGENTS = (20, 50)
+"""The first solve is quick, and its set often settles most of the agents of the second."""
+_SMALL_CORE_ENTRIES = 2_000
 """On a program this small, HiGHS keeps to its time limit well enough to run in this process."""
 _SMALL_CORE_SECONDS = 0.5
 _LARGE_CORE_AGENTS, _LARGE_CORE_ENTRIES = 20_000, 200_000
@@ -36,11 +38,9 @@ _LEAST_PROCESS_SECONDS = 0.3
 _ENUMERATED_AGENTS = 16
 
 
-def open_bracket(
-    model: Model, knapsack: Knapsack, deadline: Deadline
-) -> tuple[Bracket, Relaxation]:
+def open_bracket(model: Model, knapsack: Knapsack) -> tuple[Bracket, Relaxation]:
     bracket = Bracket(model.value, knapsack, whole=model.whole)
-    bracket.offer(complete(model, knapsack, NOBODY, deadline.with_grace()))
+    bracket.offer(complete(model, knapsack, NOBODY, Deadline.after(inf)))
     alone = model.profits(np.zeros(model.table.width))
     if knapsack.size:
         bracket.offer(np.array([alone.argmax()]))
@@ -51,7 +51,7 @@ def open_bracket(
 
 
 def bracket_model(model: Model, knapsack: Knapsack, deadline: Deadline) -> Bracket:
-    bracket, relaxation = open_bracket(model, knapsack, deadline)
+    bracket, relaxation = open_bracket(model, knapsack)
     narrow(model, knapsack, relaxation, bracket, deadline)
     return bracket
 
@@ -63,11 +63,13 @@ def narrow(
         return bracket.closed or deadline.passed
 
     if model.table.width and not finished():
-        relaxation, shares = tighten(model, knapsack, relaxation, bracket, deadline.part(0.6))
+        relaxation, shares = tighten(model, knapsack, relaxation, bracket, deadline.part(0.75))
         if not finished():
             bracket.offer(complete(model, knapsack, np.flatnonzero(shares > 0.5), deadline))
-    if not finished():
-        _solve_small_core(model, knapsack, relaxation, bracket, deadline)
+    for most in _SMALL_CORE_AGENTS:
+        if not finished():
+            core = find_core(model, knapsack, relaxation, bracket, most=most)
+            _solve_small_core(model, knapsack, core, bracket, deadline)
     if isinstance(model, CutModel) and not finished():
         price = relaxation.packing.price
         bracket.cap(semidefinite_bound(model, knapsack, price, deadline.part(0.3)))
@@ -76,9 +78,8 @@ def narrow(
 
 
 def _solve_small_core(
-    model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
+    model: Model, knapsack: Knapsack, core: Core, bracket: Bracket, deadline: Deadline
 ) -> None:
-    core = find_core(model, knapsack, relaxation, bracket, most=_SMALL_CORE_AGENTS)
     if _entries(model, core) > _SMALL_CORE_ENTRIES:
         return
     task = core.task(model, bracket, deadline.part(0.25))
@@ -100,9 +101,11 @@ def _search_beside_highs(
     for round_number in steps:
         if round_number or bracket.closed or head_start.passed:
             break
+    if bracket.closed or deadline.passed:
+        return
 
     core = find_core(model, knapsack, relaxation, bracket, most=_LARGE_CORE_AGENTS)
-    worthwhile = deadline.left > _LEAST_PROCESS_SECONDS and not bracket.closed
+    worthwhile = deadline.left > _LEAST_PROCESS_SECONDS
     small_enough = _entries(model, core) <= _LARGE_CORE_ENTRIES
     task = core.task(model, bracket, deadline) if worthwhile and small_enough else None
     if task is None:
@@ -117,7 +120,7 @@ def _search_beside_highs(
                 core.record(finding, bracket)
             if bracket.closed:
                 break
-        while not bracket.closed and (finding := findings.take(deadline.left)):
+        while not (bracket.closed or deadline.passed) and (finding := findings.take(deadline.left)):
             core.record(finding, bracket)
 
 

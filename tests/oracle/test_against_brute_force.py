@@ -62,7 +62,7 @@ def test_the_large_market_path_brackets_opt(valuation, monkeypatch):
 
 @every_valuation
 def test_a_core_that_is_cut_short_still_brackets_opt(valuation, monkeypatch):
-    monkeypatch.setattr(stages, "_SMALL_CORE_AGENTS", 3)
+    monkeypatch.setattr(stages, "_SMALL_CORE_AGENTS", [3])
     monkeypatch.setattr(stages, "_search_beside_highs", lambda *_: None)
     for seed in SEEDS:
         market, budget, best = case(valuation, seed)
