@@ -1,3 +1,4 @@
+import os
 import random
 from dataclasses import replace
 from decimal import Decimal
@@ -7,9 +8,10 @@ import pytest
 
 from producers.generate import generate
 from stream.agents import Agent
-from stream.errors import InputError
+from stream.errors import DescentError, InputError
 from stream.experiments import best_fixed_rate, repeat, repeat_each, summarise
 from stream.experiments.clairvoyant import Clairvoyant
+from stream.experiments.cores import spread
 from stream.experiments.repeats import run_seeds
 from stream.market import Market
 from stream.money import UNIT
@@ -35,6 +37,16 @@ def test_the_best_rate_does_not_depend_on_the_number_of_cores():
     opening = made.market.opening(made.budget)
     one, two = (best_fixed_rate(made.market, opening, 3, cores=cores) for cores in (1, 2))
     assert one == two
+
+
+class Fatal:
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_process_that_dies_while_loading_a_large_market_is_an_error_and_not_a_hang():
+    with pytest.raises(DescentError, match="died"), spread([Fatal(), bytes(10**6)], 2) as run:
+        list(run([1, 2]))
 
 
 def test_neighbouring_seeds_share_no_run():

@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from multiprocessing.context import BaseContext
 from typing import Any, TypeVar
 
 from stream.errors import DescentError
@@ -40,7 +42,7 @@ def spread(
     # Not a fork: the progress bar and the solver have threads, whose locks a fork would copy.
     context = multiprocessing.get_context("spawn")
     lifeline, our_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(cores, context, _start, (work, lifeline))
+    pool = ProcessPoolExecutor(cores, context, _start, (_shared(work, context), lifeline))
 
     def run(tasks: Sequence[Task]) -> Iterator[Answer]:
         size = len(tasks) // (cores * _BATCHES_A_CORE) + 1
@@ -59,6 +61,14 @@ def spread(
             raise
 
 
+def _shared(work: object, context: BaseContext) -> Any:
+    """Not piped: writing a market to a process that dies as it starts would block for good."""
+    pickled = pickle.dumps(work)
+    memory = context.RawArray("B", len(pickled))
+    memoryview(memory).cast("B")[:] = pickled
+    return memory
+
+
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """Processes started inside inherit the mask, so Ctrl-C cannot catch one that is starting."""
@@ -72,11 +82,11 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start(work: Callable[[Any], Any], lifeline: Connection) -> None:
+def _start(work: Any, lifeline: Connection) -> None:
     global _work
-    _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_when_cut, args=(lifeline,), daemon=True).start()
+    _work = pickle.loads(work)
 
 
 def _exit_when_cut(lifeline: Connection) -> None:

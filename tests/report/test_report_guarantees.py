@@ -42,3 +42,12 @@ def test_paced_has_a_bound_only_when_hedged():
     assert guarantee_of("paced", monotone=True) is None
     assert guarantee_of("paced", monotone=True, hedge=0.25).ratio == 4184
     assert guarantee_of("paced", monotone=False, hedge=0.25).ratio == 724_000
+
+
+def test_what_was_bought_bounds_opt_when_it_is_not_solved(study_of):
+    study = study_of("medium-market", "dynkin", "red", outcome={"value": 30.0})
+    assert [study.guarantee(trial)[1].status for trial in study.trials] == [
+        "met",
+        "not met",
+        "not met",
+    ]

@@ -50,6 +50,20 @@ def test_the_threshold_halves_down_a_descent(study_of):
     assert starts == {700: 351, 350: 401, 175: 501}
 
 
+def test_many_descents_are_counted_and_shown_close_up(study_of):
+    # Prices start at 1/2: a block of 50 refuses, and 49 of the next accept. That is 99 agents a
+    # descent, so the 10,000 who get offers start 101 descents with room for a first block.
+    study = study_of("red", agents=20_000, budget=10_000)
+    threshold = charts.course(study, study.trials[0])[0]
+    assert "100 resets" in threshold.caption
+    assert study.trials[0].trace.first_moves[:3] == [
+        (10_001, 20_000),
+        (10_051, 10_000),
+        (10_100, 20_000),
+    ]
+    assert 10_001 == threshold.across.low < threshold.across.high < 14_000
+
+
 def test_spend_ends_on_the_budget_line_when_all_is_spent(study_of):
     study = study_of("fixed-rate", terms={"rate": 1}, opt=(200, 200))
     _, _, spend, value = charts.course(study, study.trials[0])
