@@ -11,6 +11,7 @@ from stream import limits
 from stream.auction.excerpts import excerpt, named_auction
 from stream.auction.listing import Listing
 from stream.auction.state import SavedHouse, SavedListing
+from stream.auction.vetting import publishable
 from stream.errors import DescentError, InputError
 from stream.events import Arrival, DemandPart, Expire, Input, Open, Output, Reject, Response
 from stream.events.codec import decode_input, split_record
@@ -175,4 +176,4 @@ class House:
             name = _NAMELESS
         seq = self._rejects[name] = self._unsaved_rejects[name] = self._rejects.get(name, 0) + 1
         where = self._partition, self.offset - 1, number
-        self._outbox.append(Reject(name or None, seq, str(error)[:500], *where, excerpt(line)))
+        self._outbox.append(Reject(name or None, seq, publishable(error), *where, excerpt(line)))

@@ -18,7 +18,6 @@ from collections import deque
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
-from operator import index
 from typing import Literal
 
 from stream.agents import Agent, Demand
@@ -26,6 +25,7 @@ from stream.auction.ledger import Ledger
 from stream.auction.rules import read_rules
 from stream.auction.state import Entry, Hire, Progress, Tally
 from stream.auction.tracks import Head, Tracks
+from stream.auction.vetting import publishable
 from stream.errors import InputError
 from stream.events import Decision, Offer, Open, Output, Result
 from stream.mechanisms import Pass, Quote, Wait
@@ -126,7 +126,7 @@ class Auction:
             seq=tally.decided + 1,
             status="failed" if self.failure else status,
             mechanism=self._rules.mechanism_name,
-            branch=getattr(self.mechanism, "name", self._rules.mechanism_name),
+            branch=self.mechanism.name,
             valuation=self.opening.valuation,
             budget=Decimal(format_money(self.ledger.budget)),
             agents=self._terms.agents,
@@ -143,7 +143,7 @@ class Auction:
 
     def fail(self, error: Exception) -> None:
         """Stop asking the valuation and the mechanism anything. The caller then finishes."""
-        self.failure = self.failure or f"{type(error).__name__}: {error}"[:400]
+        self.failure = self.failure or publishable(f"{type(error).__name__}: {error}")
 
     def save(self, *, whole: bool) -> Progress:
         """The changes since the last save, or everything. Serialise it before the next event."""
@@ -208,15 +208,12 @@ class Auction:
 
         if not quote.marginal > 0:
             return WORTHLESS
-        price = index(quote.price)  # Refuses a float.
-        if price < 0 or not 1 <= quote.track <= self.mechanism.tracks:
-            raise InputError(f"the mechanism gave an impossible {quote}")
-        price -= price % terms.tick
+        price = quote.price - quote.price % terms.tick
         if price > self.ledger.free:
             if price > self.ledger.budget - self.ledger.paid:
                 return OVER_BUDGET
             raise Wait
-        if price != quote.price or type(quote.price) is not int:
+        if price != quote.price:
             quote = quote._replace(price=price)
         # A sealed answer with nothing ahead of it is decided before anyone else is quoted.
         if entry.reserve is None or quoted:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from stream.auction.vetting import Vetted
 from stream.errors import InputError
 from stream.events import Open
 from stream.mechanisms import MECHANISMS, Mechanism, Terms, default_mechanism
@@ -23,7 +24,8 @@ def read_rules(opening: Open) -> Rules:
     name = opening.mechanism or default_mechanism(monotone=valuation.monotone)
     if opening.tick > opening.budget:
         raise InputError(f"the tick {opening.tick:f} is larger than the budget {opening.budget:f}")
-    if name in MECHANISMS.built_in:
+    built_in = name in MECHANISMS.built_in
+    if built_in:
         if opening.rate is not None and name != "fixed-rate":
             raise InputError(f"a rate applies to the fixed-rate mechanism, not to {name}")
         if opening.hedge and name != "paced":
@@ -38,4 +40,5 @@ def read_rules(opening: Open) -> Rules:
         rate=opening.rate,
         hedge=opening.hedge,
     )
-    return Rules(terms, valuation, name, MECHANISMS[name](terms))
+    mechanism = MECHANISMS[name](terms)
+    return Rules(terms, valuation, name, mechanism if built_in else Vetted(mechanism, name))

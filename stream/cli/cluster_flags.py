@@ -89,5 +89,5 @@ def run_on_kafka(work: Coroutine[Any, Any, T]) -> T:
     interrupt_on_sigterm()
     try:
         return asyncio.run(work)
-    except KafkaError as error:
-        raise DescentError(f"Kafka failed: {error}") from error
+    except (KafkaError, TimeoutError) as error:
+        raise DescentError(f"Kafka failed: {str(error) or 'it timed out'}") from error

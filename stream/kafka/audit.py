@@ -1,6 +1,6 @@
 """Derives the outputs again from the input log, and compares them with what was published."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -34,7 +34,6 @@ class Audited:
 async def audit(
     settings: KafkaSettings,
     auction: str | None = None,
-    on_progress: Callable[[int], object] = lambda outputs: None,
 ) -> Audited:
     """Check one auction, or all. Raises `AuditError` at the first difference."""
     partitions = await count_partitions(settings)
@@ -42,7 +41,7 @@ async def audit(
     numbers = range(partitions) if auction is None else [partition_of(auction.encode(), partitions)]
     for number in numbers:
         house = House(number, partial(partition_of, partitions=partitions))
-        await _audit_partition(settings, number, house, auction, audited, on_progress)
+        await _audit_partition(settings, number, house, auction, audited)
     return audited
 
 
@@ -52,7 +51,6 @@ async def _audit_partition(
     house: House,
     auction: str | None,
     audited: Audited,
-    on_progress: Callable[[int], object],
 ) -> None:
     key = None if auction is None else auction.encode()
     payments = Payments()
@@ -86,7 +84,6 @@ async def _audit_partition(
                     raise AuditError(f"{settings.topic(topic)} lacks {encode(event).decode()}")
                 else:
                     audited.pending += 1
-            on_progress(audited.outputs)
 
     for extra in filter(None, upcoming.values()):
         raise AuditError(f"{_place(extra)} follows from no input: {extra.value!r:.300}")

@@ -93,4 +93,4 @@ class Standing:
     @property
     def held(self) -> Money:
         """The most that the undecided offers can still cost."""
-        return sum(map(parse_money, self.undecided.values()))
+        return sum(map(parse_money, list(self.undecided.values())))  # A display thread reads this.

@@ -14,15 +14,11 @@ from stream.kafka.topics import prepare_topics
 
 log = logging.getLogger(__name__)
 
-DEFAULT_PATIENCE_SECONDS = 20.0
-
 
 class Oracle(ConsumerRebalanceListener):  # type: ignore[misc]
     """The group only shares out the partitions. Each partition's docket does its own reading."""
 
-    def __init__(
-        self, settings: KafkaSettings, time_limit: float, patience: float = DEFAULT_PATIENCE_SECONDS
-    ) -> None:
+    def __init__(self, settings: KafkaSettings, time_limit: float, patience: float) -> None:
         self._settings, self._time_limit, self._patience = settings, time_limit, patience
         self._solver = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []

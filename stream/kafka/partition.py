@@ -9,6 +9,7 @@ from time import monotonic
 
 from aiokafka.errors import KafkaError
 
+from stream.errors import DescentError
 from stream.kafka import metrics
 from stream.kafka.engine import Engine, InputRecord
 from stream.kafka.reader import PartitionReader
@@ -88,14 +89,16 @@ class Partition:
             self._engine = engine
             watcher = asyncio.create_task(self._watch_lag(engine, reader))
             try:
-                await self._feed(engine)
+                await self._feed(engine, watcher)
             finally:
                 watcher.cancel()
                 self._engine, self._inbox, self._inbox_bytes = None, deque(), 0
 
-    async def _feed(self, engine: Engine) -> None:
+    async def _feed(self, engine: Engine, watcher: "asyncio.Task[None]") -> None:
         loop = asyncio.get_running_loop()
         while True:
+            if watcher.done():
+                watcher.result()
             self._wake.clear()
             while self._inbox:
                 record = self._inbox.popleft()
@@ -111,7 +114,13 @@ class Partition:
         last_end, last_committed = 0, engine.committed
         while True:
             with suppress(KafkaError, TimeoutError):  # An unknown lag counts as no progress.
+                reached = engine.committed
                 stable = await reader.end()
+                if stable < reached:
+                    raise DescentError(
+                        f"input partition {self._number} has shrunk from {reached} to {stable}: "
+                        "records were lost, or the topic was deleted"
+                    )
                 moved = engine.committed != last_committed
                 if moved or stable <= engine.committed:
                     self._progress_at = monotonic()

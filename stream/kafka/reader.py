@@ -1,5 +1,6 @@
 """Reads partitions outside any consumer group, and sees only what was committed."""
 
+import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any, Self
@@ -11,6 +12,7 @@ from stream.errors import DescentError
 from stream.kafka.settings import KafkaSettings, Topic
 
 _POLL_MS = 50
+_METADATA_TRIES = 10
 
 
 def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
@@ -33,6 +35,15 @@ async def started(consumer: AIOKafkaConsumer) -> AsyncIterator[AIOKafkaConsumer]
         await consumer.stop()
 
 
+async def require_topics(consumer: AIOKafkaConsumer, topics: set[str]) -> None:
+    """aiokafka waits in silence for a topic that is missing, or that ACLs hide."""
+    for _ in range(_METADATA_TRIES):  # A new topic takes a moment to reach every broker.
+        if not (missing := topics - await consumer.topics()):
+            return
+        await asyncio.sleep(0.2)
+    raise DescentError(f"the topic {min(missing)} does not exist, or this user may not see it")
+
+
 class PartitionReader:
     """Reads ranges of one partition. Records lost to retention are an error, never skipped."""
 
@@ -41,19 +52,23 @@ class PartitionReader:
         self._consumer = committed_consumer(
             settings, auto_offset_reset="none", fetch_max_wait_ms=10
         )
-        self._life = started(self._consumer)
         self.position = 0
         """The offset that the last read has reached, past any transaction markers."""
 
     async def __aenter__(self) -> Self:
-        await self._life.__aenter__()
+        try:
+            await self._consumer.start()
+            await require_topics(self._consumer, {self._where.topic})
+        except BaseException:
+            await self._consumer.stop()
+            raise
         self._consumer.assign([self._where])
         self._consumer.seek(self._where, 0)
         self._consumer.pause(self._where)
         return self
 
     async def __aexit__(self, *error: Any) -> None:
-        await self._life.__aexit__(*error)
+        await self._consumer.stop()
 
     async def end(self) -> int:
         """The offset below which every transaction has been decided."""

@@ -39,7 +39,7 @@ async def hold(
         await asyncio.sleep(2 * heartbeat_seconds(settings))
 
 
-async def end(task: "asyncio.Task[None]") -> None:
+async def end(task: "asyncio.Task[object]") -> None:
     """Cancel a task until it is done: aiokafka swallows a cancellation in places."""
     while not task.done():
         task.cancel()

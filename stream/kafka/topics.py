@@ -67,7 +67,9 @@ async def check_partitions(settings: KafkaSettings, partitions: int) -> None:
     """Raise unless every topic still has this many partitions."""
     async with admin_client(settings) as admin:
         counts = await _partition_counts(admin, settings)
-    for topic, count in counts.items():
+    for topic in _TOPICS:
+        if (count := counts.get(topic)) is None:
+            raise DescentError(f"the topic {settings.topic(topic)} was deleted")
         if topic != "layout" and count != partitions:
             raise DescentError(
                 f"the partition count changed: {settings.topic(topic)} has {count}, but this "

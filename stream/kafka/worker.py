@@ -16,15 +16,12 @@ from stream.kafka.topics import check_partitions, prepare_topics
 
 log = logging.getLogger(__name__)
 
-DEFAULT_STALL_SECONDS = 30.0
 _LAYOUT_SECONDS = 5
 _LEAVE_SECONDS = 15
 
 
 class Worker:
-    def __init__(
-        self, settings: KafkaSettings, stall_seconds: float = DEFAULT_STALL_SECONDS
-    ) -> None:
+    def __init__(self, settings: KafkaSettings, stall_seconds: float) -> None:
         self._settings = settings
         self._stall_seconds = stall_seconds
         self._count = 0

@@ -1,6 +1,7 @@
 """A set is worth, over the targets, weight * the best member's `max(0, 1 - distance / radius)`."""
 
 from math import cos, fsum, pi, radians, sin
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,9 @@ from stream.errors import InputError
 from stream.valuations.protocol import Footprint
 
 EARTH_RADIUS_KM = 6371.0088
+_CACHE_BYTES = 2**20
+
+Reach: TypeAlias = tuple[NDArray[np.intp], NDArray[np.float64]]
 
 
 class TargetIndex:
@@ -34,7 +38,7 @@ class TargetIndex:
             self._range = 2 * EARTH_RADIUS_KM * sin(min(self._radius / EARTH_RADIUS_KM, pi) / 2)
         self.weights = np.array([target.weight for target in demand.targets], dtype=float)
 
-    def reach(self, agent: Agent) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def reach(self, agent: Agent) -> Reach:
         """The targets within the radius, and what the agent alone is worth to each."""
         point = self.locate(agent)
         near = np.array(self._tree.query_ball_point(point, self._range * (1 + 1e-9)), dtype=np.intp)
@@ -56,6 +60,34 @@ class TargetIndex:
         raise InputError(f"every agent and target needs {wanted}, as the first target has")
 
 
+class _SharedIndex(TargetIndex):
+    """One for an auction's tracks, and for repeated runs, which ask about the same agents."""
+
+    _latest: "ClassVar[_SharedIndex | None]" = None
+
+    @classmethod
+    def of(cls, demand: Demand) -> "_SharedIndex":
+        index = cls._latest
+        if index is None or index._demand is not demand:
+            index = cls._latest = cls(demand)
+        return index
+
+    def __init__(self, demand: Demand) -> None:
+        super().__init__(demand)
+        self._demand = demand
+        self._known: dict[tuple[float | None, ...], Reach] = {}
+        self._known_bytes = 0
+
+    def reach(self, agent: Agent) -> Reach:
+        place = agent.lat, agent.lon, agent.x, agent.y
+        if (reach := self._known.get(place)) is None:
+            if self._known_bytes > _CACHE_BYTES:
+                self._known, self._known_bytes = {}, 0
+            reach = self._known[place] = super().reach(agent)
+            self._known_bytes += 2 * reach[0].nbytes + 400
+        return reach
+
+
 class Facility:
     """
     >>> hired = Facility(Demand(targets=[Target(x=0, y=0, weight=2)], radius=10))
@@ -68,7 +100,7 @@ class Facility:
     submodular = True
 
     def __init__(self, demand: Demand) -> None:
-        self._index = TargetIndex(demand)
+        self._index = _SharedIndex.of(demand)
         self._served = np.zeros(len(demand.targets))
 
     def marginal(self, agent: Agent) -> float:
