@@ -1,7 +1,8 @@
 """Narrows the bracket on a model, with the cheapest methods first.
 
 1. Greedy, the best single agent, and the bound at a few guessed levels. These always run.
-2. The Lagrangian bound, and the set that its fractional purchases round to.
+2. The Lagrangian bound, and the set that its fractional purchases round to. Where agents share
+   no items that bound cannot be improved, and dynamic programming takes its place.
 3. An exact solve, in this process, of the few agents most in doubt. It ends a small market.
 4. For a cut, the semidefinite bound.
 5. Local search here, while HiGHS works on the whole core in another process.
@@ -17,6 +18,7 @@ from stream.oracle.bulk_greedy import complete
 from stream.oracle.core import Core, find_core
 from stream.oracle.deadline import Deadline
 from stream.oracle.exhaustive import try_every_set
+from stream.oracle.frontier import sweep_frontier
 from stream.oracle.highs import Finding, run_highs
 from stream.oracle.highs_process import highs_process
 from stream.oracle.knapsack import Knapsack
@@ -66,6 +68,9 @@ def narrow(
         relaxation, shares = tighten(model, knapsack, relaxation, bracket, deadline.part(0.75))
         if not finished():
             bracket.offer(complete(model, knapsack, np.flatnonzero(shares > 0.5), deadline))
+    if not model.table.width and not finished():
+        core = find_core(model, knapsack, relaxation, bracket, most=knapsack.size)
+        sweep_frontier(relaxation.profits, core, bracket, deadline.part(0.7))
     for most in _SMALL_CORE_AGENTS:
         if not finished():
             core = find_core(model, knapsack, relaxation, bracket, most=most)

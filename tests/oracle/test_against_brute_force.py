@@ -1,6 +1,5 @@
 """lower <= OPT <= upper on every path, for every valuation, with OPT from brute force."""
 
-
 import numpy as np
 import pytest
 
@@ -50,6 +49,7 @@ def test_the_large_market_path_brackets_opt(valuation, monkeypatch):
     monkeypatch.setattr(stages, "_LARGE_CORE_ENTRIES", -1)
     monkeypatch.setattr("stream.oracle.search._FIRST_STEPS", 20)
     monkeypatch.setattr("stream.oracle.search._STEPS_AN_AGENT", 1)
+    monkeypatch.setattr(stages, "sweep_frontier", lambda *_: None)
     unproved = 0
     for seed in SEEDS:
         market, budget, best = case(valuation, seed)
@@ -63,6 +63,7 @@ def test_the_large_market_path_brackets_opt(valuation, monkeypatch):
 @every_valuation
 def test_a_core_that_is_cut_short_still_brackets_opt(valuation, monkeypatch):
     monkeypatch.setattr(stages, "_SMALL_CORE_AGENTS", [3])
+    monkeypatch.setattr("stream.oracle.frontier._MOST_SETS", 1)
     monkeypatch.setattr(stages, "_search_beside_highs", lambda *_: None)
     for seed in SEEDS:
         market, budget, best = case(valuation, seed)

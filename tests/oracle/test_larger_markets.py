@@ -22,9 +22,9 @@ from tests.markets import random_market
 from tests.oracle.small_markets import check
 
 
-def correlated_knapsack():
-    """Greedy and the fractional bound both miss its optimum."""
-    costs = random.Random(1).choices(range(20, 200), k=80)
+def correlated_knapsack(seed=1):
+    """Values that follow costs, on which greedy and the fractional bound do badly."""
+    costs = random.Random(seed).choices(range(20, 200), k=80)
     agents = [Agent(f"a{i}", value=cost + 10) for i, cost in enumerate(costs)]
     budget = 1501
     best = np.zeros(budget + 1)
@@ -50,8 +50,19 @@ def processes(monkeypatch):
         return started[-1]
 
     monkeypatch.setattr(stages, "_SMALL_CORE_ENTRIES", -1)
+    monkeypatch.setattr(stages, "sweep_frontier", lambda *_: None)
     monkeypatch.setattr(subprocess, "Popen", record)
     return started
+
+
+def test_the_frontier_alone_proves_a_knapsack(monkeypatch):
+    monkeypatch.setattr(stages, "_SMALL_CORE_AGENTS", [])
+    monkeypatch.setattr(stages, "_search_beside_highs", lambda *_: None)
+    for seed in range(40):
+        market, budget, best = correlated_knapsack(seed)
+        optimum = solve(market, budget, time_limit=120)
+        check(optimum, market, budget, best)
+        assert optimum.exact
 
 
 def test_highs_proves_opt_from_a_thread_and_prints_nothing(processes, capfd):
@@ -64,7 +75,8 @@ def test_highs_proves_opt_from_a_thread_and_prints_nothing(processes, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_highs_in_this_process_prints_nothing(capfd):
+def test_highs_in_this_process_prints_nothing(monkeypatch, capfd):
+    monkeypatch.setattr(stages, "sweep_frontier", lambda *_: None)
     market, budget, best = correlated_knapsack()
     check(solve(market, budget), market, budget, best)
     assert capfd.readouterr() == ("", "")
