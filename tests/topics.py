@@ -1,5 +1,7 @@
 """Reads back what an auction published, and says what it should have been."""
 
+from itertools import zip_longest
+
 from stream.kafka.history import read_outputs
 from stream.simulation import play
 from tests.services import eventually
@@ -23,7 +25,8 @@ async def wait_for(client, auction, topic, count):
 async def assert_as_undisturbed(client, market, opening):
     """Nothing is lost, repeated or changed, next to a run with no Kafka and no faults."""
     expected = list(play(market, opening))
-    assert await published(client, opening.auction, "decisions") == expected
+    for pair in zip_longest(await published(client, opening.auction, "decisions"), expected):
+        assert pair[0] == pair[1], (opening, *pair)
     priced = [(d.agent, d.position, d.price) for d in expected[:-1] if d.price is not None]
     offers = await wait_for(client, opening.auction, "offers", len(priced)) if priced else []
     assert [(o.seq, o.agent, o.position, o.price) for o in offers] == [

@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from producers.generate.distributions import parse_distribution
 from producers.logs.options import LogOptions
 from producers.logs.remarks import Remarks
 from stream import limits
@@ -16,6 +13,10 @@ def draw_costs(nodes: Sequence[str], options: LogOptions, remarks: Remarks) -> l
     if options.costs is None:
         remarks.note("each node costs 1; name a log of costs, or draw them with --costs")
         return [UNIT] * len(nodes)
+    import numpy as np  # Slow to import, and most logs bring their costs.
+
+    from producers.generate.distributions import parse_distribution
+
     try:
         draw = parse_distribution(options.costs)
     except InputError as error:
