@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import TypeVar
 
 import numpy as np
@@ -40,14 +40,15 @@ def coverage_market(agents: int, seed: int) -> tuple[Market, Money]:
     return Market("coverage", members, costs), sum(costs) // 40
 
 
-def timed(work: Callable[[], T], repeats: int) -> tuple[T, float]:
-    """The last result, and the median time."""
-    times = []
+def timed(work: Callable[[], T], repeats: int) -> tuple[T, str]:
+    """The last result, and the median seconds by the clock and on this process's processor."""
+    clock, processor = [], []
     for _ in range(repeats):
-        started = perf_counter()
+        started = perf_counter(), process_time()
         result = work()
-        times.append(perf_counter() - started)
-    return result, median(times)
+        clock.append(perf_counter() - started[0])
+        processor.append(process_time() - started[1])
+    return result, f"{median(clock):.2f} ({median(processor):.2f})"
 
 
 def run_submodlib(market: Market, budget: Money, repeats: int) -> None:
@@ -77,7 +78,7 @@ def run_submodlib(market: Market, budget: Money, repeats: int) -> None:
     note = "" if sum(market.costs[index] for index in picks) <= budget else " (over budget)"
     print(
         f"| submodlib, lazy greedy | {value:,.0f}{note} | none | none "
-        f"| {seconds:.2f}, and {numbering_seconds:.2f} to number the items |"
+        f"| {seconds}, and {numbering_seconds} to number the items |"
     )
 
 
@@ -101,7 +102,7 @@ def main() -> None:
     market, budget = coverage_market(arguments.agents, arguments.seed)
     market_megabytes = peak_megabytes(resource.RUSAGE_SELF)
     solve(Market("coverage", [], []), budget)  # Neither side's imports are timed.
-    print("| Solver | Value | Upper bound | Gap | Seconds |")
+    print("| Solver | Value | Upper bound | Gap | Seconds (CPU) |")
     print("| --- | --- | --- | --- | --- |")
     for limit, repeats in ((0.0, arguments.repeats), (arguments.time_limit, 1)):
         optimum, seconds = timed(partial(solve, market, budget, time_limit=limit), repeats)
@@ -109,7 +110,7 @@ def main() -> None:
             sys.exit("\n".join(faults))
         print(
             f"| oracle, limit {limit:g} | {optimum.lower:,.0f} | {optimum.upper:,.0f} "
-            f"| {gap(optimum):.2%} | {seconds:.2f} |",
+            f"| {gap(optimum):.2%} | {seconds} |",
             flush=True,
         )
     megabytes = peak_megabytes(resource.RUSAGE_SELF)

@@ -1,6 +1,6 @@
 """Runs the oracle on a generated market of each valuation, to show its gap and its punctuality.
 
-    python -m benchmarks.oracle_valuations --agents 2000 --time-limit 2
+python -m benchmarks.oracle_valuations --agents 2000 --time-limit 2
 """
 
 import argparse
@@ -24,7 +24,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     solve(Market("additive", [], []), 0)  # Imports are not timed.
-    print("| Valuation | Lower | Upper | Gap | Seconds |")
+    print("| Valuation | Lower | Upper | Gap | Seconds (CPU) |")
     print("| --- | --- | --- | --- | --- |")
     for valuation in [arguments.only] if arguments.only else VALUATIONS.built_in:
         generated = generate(valuation, arguments.agents)
@@ -34,7 +34,7 @@ def main() -> None:
             sys.exit("\n".join(faults))
         print(
             f"| {valuation} | {optimum.lower:,.1f} | {optimum.upper:,.1f} "
-            f"| {'proved' if optimum.exact else f'{gap(optimum):.3%}'} | {seconds:.1f} |",
+            f"| {'proved' if optimum.exact else f'{gap(optimum):.3%}'} | {seconds} |",
             flush=True,
         )
 

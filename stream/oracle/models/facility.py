@@ -6,7 +6,7 @@ from math import fsum
 import numpy as np
 
 from stream.agents import Agent, Demand
-from stream.oracle.arrays import NOBODY, Floats, Indices, Mask, are_whole
+from stream.oracle.arrays import Floats, Indices, Mask, are_whole
 from stream.oracle.incidence import Entries, Incidence, sum_by
 from stream.oracle.program import Program
 
@@ -99,17 +99,25 @@ class _Served:
 
 def facility_model(agents: Sequence[Agent], demand: Demand) -> FacilityModel | None:
     """None if the agents reach too many targets to hold in a table."""
-    from stream.valuations.facility import TargetIndex  # The k-d tree is slow to import.
+    # The k-d tree is slow to import, and no other valuation needs it.
+    from scipy.spatial import KDTree
+
+    from stream.valuations.facility import EARTH_RADIUS_KM, TargetIndex
 
     index = TargetIndex(demand)
-    targets, offers, entries = [NOBODY], [np.empty(0)], 0
-    for agent in agents:
-        near, worth = index.reach(agent)
-        targets.append(near)
-        offers.append(worth)
-        entries += len(near)
-        if entries > _MOST_ENTRIES:
-            return None
-    lengths = np.fromiter(map(len, targets[1:]), np.intp, len(agents))
-    width = len(demand.targets)
-    return FacilityModel(Incidence(lengths, np.concatenate(targets), np.concatenate(offers), width))
+    assert demand.radius is not None
+    targets = KDTree([index.locate(target) for target in demand.targets])
+    places = KDTree(np.reshape([index.locate(agent) for agent in agents], (-1, targets.m)))
+    # This is `TargetIndex.reach` for all agents at once. On the globe the trees measure chords,
+    # which are shorter than arcs, so a search to the radius misses no target.
+    if places.count_neighbors(targets, demand.radius) > _MOST_ENTRIES:
+        return None
+    pairs = places.sparse_distance_matrix(targets, demand.radius, output_type="ndarray")
+    pairs = pairs[np.argsort(pairs["i"], kind="stable")]
+    near, distances = pairs["j"].copy(), pairs["v"]
+    if demand.targets[0].lat is not None:
+        diameter = 2 * EARTH_RADIUS_KM
+        distances = diameter * np.arcsin(np.minimum(distances / diameter, 1.0))
+    offers = index.weights[near] * np.maximum(0.0, 1.0 - distances / demand.radius)
+    lengths = np.bincount(pairs["i"], minlength=len(agents))
+    return FacilityModel(Incidence(lengths, near, offers, len(demand.targets)))
