@@ -71,7 +71,7 @@ services:
   replay:
     <<: *descent
     profiles: [replay]
-    command: [replay, /logs/coverage.csv, --budget, "500", --mechanism, paced]
+    command: [replay, /logs/coverage.csv, --budget, "1180", --mechanism, paced]
     volumes:
       - ./examples:/logs:ro
     depends_on:
