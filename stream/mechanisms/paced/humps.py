@@ -12,8 +12,9 @@ from stream.mechanisms.paced.histogram import RUNG, Numbers
 # Sizes are relative to the chance of a yes at the going bid, and distances are in logarithms.
 _HUMP_HEIGHT = 0.35
 _NOISE = 0.28
-_WIDEST_HUMP = 0.3
-_REACH_DOWN, _REACH_UP = 0.6, 1.0
+_WIDTH, _WIDEST = 0.9, 0.37
+"""A hump is as narrow as the curve is steep."""
+_REACH_DOWN, _REACH_UP = 0.5, 1.0
 _HOPE_DOWN, _HOPE_UP = 2.0, 3.4
 """In standard deviations. A bid that is too high still hires, so it is cheaper to try."""
 
@@ -28,7 +29,7 @@ def with_humps(
     """
     expected = np.exp(curve.log_chance(bids))
     usual = float(np.exp(curve.log_chance(np.array(going))))
-    width = min(max(0.8 / curve.slope, RUNG / 2), _WIDEST_HUMP)
+    width = min(max(_WIDTH / curve.slope, RUNG / 2), _WIDEST)
     variance = (_HUMP_HEIGHT * usual) ** 2
 
     def covariance(these: Numbers, those: Numbers) -> Numbers:

@@ -24,6 +24,11 @@ _FADE_OFF_COURSE = 0.6
 _IMPORTANCE = 0.75
 """An answer counts as its marginal to this power, since the money goes where the value is."""
 _MOST_IMPORTANCE = 5
+_HEAVY_TAIL = 1.5
+"""The logarithm of the largest marginal over the typical one."""
+_BEYOND_THE_TAIL = 0.35
+_EAGERNESS = 0.5
+"""The first hires teach the most, so the first prices aim this much above the allowance."""
 _HIRES_TO_TELL = 10
 _HIRES_TO_EXPLORE = 500
 """Looking for humps wastes about ten hires where there are none, so it needs many in prospect."""
@@ -157,15 +162,15 @@ class Paced(Mechanism):
     def _plan_round(self, position: int, log_marginal: float) -> Round:
         pace, agents = self.state, self.terms.agents
         to_come, hires = agents - position + 1, pace.spending.hires
-        allowance = pace.left / to_come
+        allowance, time_left = pace.left / to_come, to_come / agents
         log_marginals, counts, log_typical = _forecast(pace.marginals, log_marginal)
         explores = hires >= _HIRES_TO_TELL and hires * agents >= _HIRES_TO_EXPLORE * position
         prices = best_prices(
             max(pace.curves, key=Curve.fit),
             log_marginals,
             counts / (pace.seen + 1),
-            allowance * pace.spending.correction,
-            time_to_explore=to_come / agents if explores else None,
+            allowance * pace.spending.correction * (1 + _EAGERNESS * time_left / (1 + hires)),
+            time_to_explore=time_left if explores else None,
         )
         last = position + int(_ROUND_SHARE * min(position, to_come))
         return Round(position, last, pace.left, allowance, log_typical, prices)
@@ -174,13 +179,14 @@ class Paced(Mechanism):
 def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:
     """The marginals to plan for and their counts, and the typical one, all as logarithms.
 
-    They are those seen, the one in hand, and half an agent who is worth more than any of them:
-    under a heavy tail the best is likely still to come.
+    They are those seen, the one in hand, and up to half an agent who is worth more than any of
+    them: the heavier the tail, the likelier that the best is still to come.
     """
     logarithms, counts, _ = seen.arrays()
     logarithms, counts = np.append(logarithms, log_marginal), np.append(counts, 1.0)
     largest = float(logarithms.max())
     mean = float(counts @ np.exp(_IMPORTANCE * (logarithms - largest)) / counts.sum())
     typical = largest + log(mean) / _IMPORTANCE
-    unseen = largest + 0.35 * (largest - typical)
-    return np.append(logarithms, unseen), np.append(counts, 0.5), typical
+    tail = largest - typical
+    unseen, count = largest + _BEYOND_THE_TAIL * tail, min((tail / _HEAVY_TAIL) ** 2, 1.0) / 2
+    return np.append(logarithms, unseen), np.append(counts, count), typical

@@ -7,7 +7,7 @@ from stream.money import Money
 _MEMORY = 0.9
 """The weight that a round keeps when the next one ends."""
 _DEVIATIONS = 1.5
-_FEWEST_HIRES = 4
+_FEWEST_HIRES = 20
 
 
 @dataclass
