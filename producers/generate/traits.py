@@ -48,7 +48,7 @@ def additive(recipe: Recipe) -> Traits:
 def coverage(recipe: Recipe) -> Traits:
     items = names("i", recipe.items or 2 * len(recipe.ids))
     agents = [
-        Agent(agent, covers=tuple(covers))
+        Agent(agent, covers=covers)
         for agent, covers in zip(recipe.ids, _subsets(recipe, items), strict=True)
     ]
     if recipe.values is None:
@@ -103,12 +103,12 @@ def _amounts(recipe: Recipe, keys: list[str]) -> Iterator[tuple[str, dict[str, f
         yield agent, {key: next(amounts) for key in subset}
 
 
-def _subsets(recipe: Recipe, keys: list[str]) -> Iterator[list[str]]:
+def _subsets(recipe: Recipe, keys: list[str]) -> Iterator[tuple[str, ...]]:
     """For each agent, 1 to `2 * size - 1` draws from `keys`, less any repeats."""
     count = len(recipe.ids)
     owners = np.repeat(np.arange(count), recipe.random.integers(1, 2 * recipe.size, count))
     pairs = np.sort(owners * len(keys) + recipe.random.integers(len(keys), size=len(owners)))
     owners, picks = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(keys))
-    picked = np.array(keys, dtype=object)[picks].tolist()
+    picked = tuple(np.array(keys, dtype=object)[picks].tolist())
     bounds = np.searchsorted(owners, np.arange(count + 1)).tolist()
     return (picked[start:end] for start, end in pairwise(bounds))
