@@ -10,7 +10,7 @@ from datetime import datetime
 from stream import limits
 from stream.auction.excerpts import excerpt, named_auction
 from stream.auction.listing import Listing
-from stream.auction.state import SavedHouse, SavedListing
+from stream.auction.state import SavedHouse
 from stream.auction.vetting import publishable
 from stream.errors import DescentError, InputError
 from stream.events import Arrival, DemandPart, Expire, Input, Open, Output, Reject, Response
@@ -55,7 +55,7 @@ class House:
                     self._reject(error, key, number, line)
         if listing:
             # Only now, so that a result follows all that the record with its last agent caused.
-            if listing.auction and listing.auction.complete:
+            if listing.end_record():
                 self._finish(listing)
             if listing.ending:
                 self._remember(listing)
@@ -72,11 +72,11 @@ class House:
         return bool(listing and listing.auction and agent in listing.auction.open_offers)
 
     def save(self, *, whole: bool) -> SavedHouse:
-        """The changes since the last save, or everything. Take the outputs after this."""
-        listings = list((self._listings if whole else self._unsaved).values())
+        """The changes since the last save, or everything."""
+        listings = self._listings if whole else self._unsaved
         saved = SavedHouse(
             self.offset,
-            {listing.id: self._save(listing, whole) for listing in listings},
+            {name: listing.save(whole=whole) for name, listing in listings.items()},
             self._rejects if whole else self._unsaved_rejects,
         )
         self._unsaved, self._unsaved_rejects = {}, {}
@@ -155,17 +155,6 @@ class House:
         self._remembered_agents -= self._remembered.pop(auction_id)
         listing = self._unsaved[auction_id] = self._listings[auction_id]
         listing.forget()
-
-    def _save(self, listing: Listing, whole: bool) -> SavedListing:
-        try:
-            return listing.save(whole=whole)
-        except Exception as error:  # A plug-in's state is not JSON. That ends its auction alone.
-            if listing.auction is None:
-                raise
-            listing.auction.fail(error)
-            self._finish(listing)
-            listing.forget()
-            return listing.save(whole=whole)
 
     def _reject(
         self, error: InputError, key: bytes | None, number: int | None, line: bytes | None

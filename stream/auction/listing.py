@@ -6,16 +6,14 @@ has changed anything.
 
 import json
 from datetime import datetime
-from functools import cache
-from typing import Any
 
-from pydantic import TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from stream import limits
 from stream.auction.machine import CLOSED, FAILED, Answer, Auction, past_declared
 from stream.auction.roster import Roster, fingerprint
 from stream.auction.state import Ending, SavedListing
+from stream.auction.vetting import check_state, revive
 from stream.errors import InputError
 from stream.events import Arrival, Decision, DemandPart, Expire, Open, Output, Response
 from stream.events.inputs import gather_demand
@@ -56,7 +54,7 @@ class Listing:
         try:
             demand = None if event.parts else gather_demand(event.radius, [event])
             auction = Auction(event, demand, self._outbox)
-            _revive(auction.mechanism.state, to_jsonable_python(auction.mechanism.state))
+            check_state(auction.mechanism)
         except InputError:
             raise
         except Exception as error:
@@ -123,6 +121,16 @@ class Listing:
         if not lost_race and not self._settle(event.agent, "expired", now):
             raise InputError("an unasked-for expire: this agent has no open offer")
 
+    def end_record(self) -> bool:
+        """Whether the auction is over, now that all of a record's events have been applied."""
+        if self.auction is None:
+            return False
+        try:
+            check_state(self.auction.mechanism)
+        except Exception as error:
+            self.auction.fail(error)
+        return self.auction.complete or bool(self.auction.failure)
+
     def finish(self, order: int) -> None:
         """Publish the result, and let go of the state machine."""
         assert self.auction is not None
@@ -142,9 +150,8 @@ class Listing:
             return SavedListing(
                 self._setup, self.roster.save(whole=whole), None, [], None, self.ending
             )
-        state = to_jsonable_python(auction.mechanism.state)  # First, since a plug-in's may fail.
         progress = auction.save(whole=whole)
-        progress.mechanism = state
+        progress.mechanism = to_jsonable_python(progress.mechanism)
         parts = self._parts[0 if whole else self._parts_saved :]
         self._opening_saved, self._parts_saved = True, len(self._parts)
         return SavedListing(
@@ -164,7 +171,7 @@ class Listing:
         if saved.opening and saved.progress:
             self.auction = Auction(saved.opening, None, self._outbox)
             self._supply_demand(self.auction)
-            saved.progress.mechanism = _revive(
+            saved.progress.mechanism = revive(
                 self.auction.mechanism.state, saved.progress.mechanism
             )
             self.auction.restore(saved.progress)
@@ -202,13 +209,3 @@ def _setup_fingerprint(event: Open | DemandPart) -> int:
     # amounts become floats so that "10" and "10.00" agree.
     fields = event.model_dump(exclude_defaults=True)
     return fingerprint(json.dumps(fields, sort_keys=True, default=float))
-
-
-def _revive(fresh: Any, saved: Any) -> Any:
-    """A mechanism's saved state, as an instance of the class that a fresh one has."""
-    return _adapter(type(fresh)).validate_python(saved)  # type: ignore[arg-type]
-
-
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)

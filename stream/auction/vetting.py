@@ -3,9 +3,13 @@
 An error here ends one auction. In a commit it would stop the partition, again on every restart.
 """
 
+from functools import cache
 from math import isfinite
 from operator import index
 from typing import Any
+
+from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
 
 from stream.errors import InputError
 from stream.mechanisms import Candidate, Mechanism, Pass, Quote
@@ -18,10 +22,27 @@ def publishable(message: object) -> str:
     return str(message)[:_TEXT_LENGTH].encode(errors="replace").decode()
 
 
+def revive(fresh: Any, saved: Any) -> Any:
+    """A mechanism's saved state, as an instance of the class that a fresh one has."""
+    return _adapter(type(fresh)).validate_python(saved)  # type: ignore[arg-type]
+
+
+def check_state(mechanism: Mechanism) -> None:
+    """Raise unless a checkpoint could save a plug-in's state and bring it back."""
+    if isinstance(mechanism, Vetted):
+        _adapter(mechanism.state_class).validate_python(from_json(to_json(mechanism.state)))
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
 class Vetted(Mechanism):
     def __init__(self, mechanism: Mechanism, name: str) -> None:
         self._mechanism = mechanism
         self.name = publishable(getattr(mechanism, "name", name))
+        self.state_class: type = type(mechanism.state)
         self.tracks, self.parallel = index(mechanism.tracks), bool(mechanism.parallel)
 
     @property

@@ -84,7 +84,7 @@ def describe(error: ValidationError, *, skip: int = 0) -> str:
     path = ".".join(str(step) for step in fault["loc"][skip:] if not re.search(r"\[", str(step)))
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if fault["type"] == "extra_forbidden":
-        cause = "unknown field"
+        path, cause = re.sub(r"\d+", "#", path), "unknown field"  # It may be a garbled reserve.
     elif fault["type"] in _OVER_LIMIT:
         cause = f"over the limit: {cause}"
     cause = cause[:1].lower() + cause[1:]

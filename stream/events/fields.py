@@ -16,7 +16,7 @@ from pydantic import (
 
 from stream import limits
 from stream.errors import InputError
-from stream.money import parse_money
+from stream.money import parse_cost, parse_money
 
 VERSION: Final = 1
 Version: TypeAlias = Literal[1]
@@ -24,13 +24,21 @@ Version: TypeAlias = Literal[1]
 _EXACT_AS_FLOAT = 10**9  # With six places that is 15 digits, which any JSON parser keeps.
 
 
-def _exact(amount: Any) -> Decimal:
+def _decimal(amount: Any) -> Decimal:
     if isinstance(amount, bool) or not isinstance(amount, str | int | float | Decimal):
         raise InputError("an amount is a decimal string or a number")
+    if len(str(amount)) > limits.AMOUNT_LENGTH:
+        raise InputError(f"an amount is over the limit of {limits.AMOUNT_LENGTH} characters")
+    parse_cost(str(amount))  # Raises unless it is a number within the limits.
+    return Decimal(str(amount))
+
+
+def _exact(amount: Any) -> Decimal:
     if isinstance(amount, float) and amount > _EXACT_AS_FLOAT:
         raise InputError("a number this large may have lost digits; send it as a decimal string")
-    parse_money(str(amount))
-    return Decimal(str(amount))
+    number = _decimal(amount)
+    parse_money(number)
+    return number
 
 
 def _bounded(data: dict[str, JsonValue]) -> dict[str, JsonValue]:
@@ -59,6 +67,7 @@ ExactAmount = Annotated[
     BeforeValidator(_exact),
     PlainSerializer(lambda amount: f"{amount:f}", return_type=str, when_used="json"),
 ]
+Rate = Annotated[Decimal, Field(ge=Decimal("1e-24")), BeforeValidator(_decimal)]
 Worth = Annotated[float, Field(ge=0, le=limits.VALUE, allow_inf_nan=False)]
 Latitude = Annotated[float, Field(ge=-90, le=90, allow_inf_nan=False)]
 Longitude = Annotated[float, Field(ge=-180, le=180, allow_inf_nan=False)]

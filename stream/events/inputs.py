@@ -1,5 +1,6 @@
 """The events of the input topic. That log alone fixes every price and decision."""
 
+import json
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeAlias
@@ -20,6 +21,7 @@ from stream.events.fields import (
     Message,
     Names,
     Radius,
+    Rate,
     Version,
     Weights,
     Worth,
@@ -61,7 +63,7 @@ class Open(Message):
     """The most offers that may be open at once."""
     answer_seconds: Annotated[float, Field(gt=0, le=limits.ANSWER_SECONDS)] = DEFAULT_ANSWER_SECONDS
     """How long an offer stays open, counted from its publication."""
-    rate: Annotated[Amount, Field(ge=Decimal("1e-24"), max_digits=40)] | None = None
+    rate: Rate | None = None
     """For `fixed-rate`: the price of one unit of value."""
     hedge: Annotated[float, Field(ge=0, le=1)] = 0.0
     """For `paced`: the chance of running the paper's mixture instead."""
@@ -101,7 +103,7 @@ class Traits(Message):
     """The columns of a plug-in valuation."""
 
     def to_agent(self) -> Agent:
-        """The agent as a valuation sees it."""
+        """The agent as a valuation sees it. Objects are sorted, so that repeats are equal."""
         return Agent(
             self.agent,
             self.value,
@@ -113,7 +115,7 @@ class Traits(Message):
             self.lon,
             self.x,
             self.y,
-            self.data or _NOTHING,
+            json.loads(json.dumps(self.data, sort_keys=True)) if self.data else _NOTHING,
         )
 
 
@@ -169,7 +171,6 @@ def gather_demand(radius: float | None, parts: Iterable[Open | DemandPart]) -> D
 
 
 def _weighted(entries: dict[str, float] | list[str]) -> dict[str, float]:
-    # Sorted, because a JSON object has no order and a repeat must compare equal.
     if isinstance(entries, dict):
         return dict(sorted(entries.items()))
     return dict.fromkeys(sorted(entries), 1.0)

@@ -12,6 +12,7 @@ from aiokafka import ConsumerRecord
 from stream.auction.house import House
 from stream.events import Output, Reject
 from stream.events.codec import encode, parse_object, split_record
+from stream.kafka.checkpoints import Checkpoint
 from stream.kafka.engine import TOPIC_OF
 from stream.kafka.history import OUTPUT_TOPICS
 from stream.kafka.payments import AuditError, Payments
@@ -20,7 +21,7 @@ from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import count_partitions, partition_of
 
 # The clock sets an expiry, and a release may word a message differently. Neither moves money.
-_NOT_COMPARED = {"expiry", "cause", "excerpt", "note"}
+_NOT_COMPARED = {"expiry", "cause", "excerpt", "note", "reason"}
 
 
 @dataclass
@@ -56,7 +57,7 @@ async def _audit_partition(
     payments = Payments()
     # The worker may be running, so the order of these reads matters. Every input below `applied`
     # has its outputs among those read, and every output read has its input below `end`.
-    applied = await group_offset(settings, settings.group("worker"), "input", partition)
+    applied = await _applied_offset(settings, partition)
     async with AsyncExitStack() as stack:
         published, upcoming = {}, {}
         for topic in reversed(OUTPUT_TOPICS):  # So no decision is seen without its offer.
@@ -88,6 +89,15 @@ async def _audit_partition(
     for extra in filter(None, upcoming.values()):
         raise AuditError(f"{_place(extra)} follows from no input: {extra.value!r:.300}")
     audited.auctions += len(payments.accounts)
+
+
+async def _applied_offset(settings: KafkaSettings, partition: int) -> int:
+    """Either witness may be gone: Kafka drops the offsets of a group that has long been idle."""
+    checkpoint = Checkpoint()
+    async for record in read_all(settings, "checkpoints", partition):
+        checkpoint.feed(record.key, record.value)
+    in_group = await group_offset(settings, settings.group("worker"), "input", partition)
+    return max(checkpoint.input_offset(), in_group)
 
 
 async def _each(batches: AsyncIterator[list[ConsumerRecord]]) -> AsyncIterator[ConsumerRecord]:

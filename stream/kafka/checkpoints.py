@@ -8,6 +8,7 @@ A part's value is a line of JSON, `{"version": 1, "more": false}`, and then its 
 """
 
 import json
+import re
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
@@ -22,6 +23,7 @@ PART_BYTES = 500_000
 SNAPSHOT_AFTER_BYTES = 1_000_000
 
 _LAST, _MORE = (json.dumps({"version": VERSION, "more": m}).encode() + b"\n" for m in (False, True))
+_OFFSET = re.compile(rb'{"offset":(\d+)')
 _SAVED = TypeAdapter(SavedHouse)
 
 BARRIER = (b"barrier", _LAST)
@@ -56,6 +58,15 @@ class Checkpoint:
             self._parts, self._broken = [], False
         self._broken |= number != len(self._parts)
         self._parts.append((more, body))
+
+    def input_offset(self) -> int:
+        """The next input offset as of the last save that was fed, without restoring it."""
+        offset, starts_a_save = 0, True
+        for more, body in self._parts:
+            if starts_a_save and (found := _OFFSET.match(body)):
+                offset = int(found[1])
+            starts_a_save = not more
+        return offset
 
     def restore(self, house: House) -> bool:
         """False if the topic held nothing."""

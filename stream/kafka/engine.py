@@ -66,7 +66,7 @@ class Engine:
         self._committer = committer
         self._reader = reader
         self._check_layout = check_layout
-        self._timers = Timers(house)
+        self._timers = Timers(house, datetime.now(UTC))
         self._events = 0
         self._first_applied: datetime | None = None
         self._timers_checked = 0.0

@@ -12,6 +12,7 @@ from faust.types import StreamT
 from faust.types.auth import CredentialsT
 from faust.types.tuples import Message
 
+from stream.kafka.headers import tolerate_any_header
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.tenure import heartbeat_seconds
 
@@ -34,6 +35,7 @@ def build_app(
     on_revoked: Callable[[], Awaitable[None]],
 ) -> faust.App:
     """Call this on the running event loop."""
+    tolerate_any_header()
     app = _ConsumerOnly(
         settings.group("worker"),
         broker=[f"kafka://{address}" for address in settings.broker.split(",")],
@@ -43,6 +45,8 @@ def build_app(
         broker_rebalance_timeout=30,
         broker_request_timeout=settings.session_seconds + 35,
         consumer_auto_offset_reset="earliest",
+        consumer_metadata_max_age_ms=5000,
+        env={},  # Or variables such as BROKER_URL would win over these arguments.
         key_serializer="raw",
         value_serializer="raw",
         stream_wait_empty=False,

@@ -4,7 +4,7 @@ from collections.abc import AsyncGenerator, Mapping
 
 from aiokafka import TopicPartition
 
-from stream.kafka.reader import PartitionReader, committed_consumer, require_topics, started
+from stream.kafka.reader import PartitionReader, committed_consumer, started
 from stream.kafka.settings import KafkaSettings, Topic
 
 _POLL_MS = 500
@@ -19,8 +19,8 @@ async def follow(
     """
     key = auction.encode()
     places = {TopicPartition(settings.topic(topic), partition): starts[topic] for topic in starts}
-    async with started(committed_consumer(settings, auto_offset_reset="earliest")) as consumer:
-        await require_topics(consumer, {place.topic for place in places})
+    consumer = committed_consumer(settings, auto_offset_reset="earliest")
+    async with started(consumer, *(place.topic for place in places)):
         consumer.assign(list(places))
         for place, start in places.items():
             consumer.seek(place, start)

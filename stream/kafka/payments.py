@@ -26,8 +26,8 @@ class Payments:
         self.accounts: dict[str, Account] = {}
 
     def open(self, line: bytes) -> None:
-        event = json.loads(line, parse_float=Decimal)
-        self.accounts.setdefault(event["auction"], Account(Fraction(Decimal(event["budget"]))))
+        event = json.loads(line)
+        self.accounts.setdefault(event["auction"], Account(Fraction(Decimal(str(event["budget"])))))
 
     def take(self, value: bytes) -> None:
         event = json.loads(value)

@@ -1,22 +1,25 @@
 """Reads partitions outside any consumer group, and sees only what was committed."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import OffsetOutOfRangeError
+from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from stream.errors import DescentError
+from stream.kafka.headers import tolerate_any_header
 from stream.kafka.settings import KafkaSettings, Topic
 
 _POLL_MS = 50
 _METADATA_TRIES = 10
+_CONNECT_TRIES = 60
 
 
 def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
     """aiokafka's default would show the records of aborted transactions."""
+    tolerate_any_header()
     return AIOKafkaConsumer(
         **settings.client_options(),
         isolation_level="read_committed",
@@ -26,22 +29,33 @@ def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsu
 
 
 @asynccontextmanager
-async def started(consumer: AIOKafkaConsumer) -> AsyncIterator[AIOKafkaConsumer]:
-    """Unlike the consumer's own `async with`, this also cleans up after a failed start."""
+async def started(consumer: AIOKafkaConsumer, *topics: str) -> AsyncIterator[AIOKafkaConsumer]:
+    """Start it, and stop it even after a failed start, which its own `async with` does not."""
     try:
-        await consumer.start()
+        await _through_a_restart(consumer.start)
+        if topics:
+            await _require(consumer, set(topics))
         yield consumer
     finally:
         await consumer.stop()
 
 
-async def require_topics(consumer: AIOKafkaConsumer, topics: set[str]) -> None:
+async def _require(consumer: AIOKafkaConsumer, topics: set[str]) -> None:
     """aiokafka waits in silence for a topic that is missing, or that ACLs hide."""
     for _ in range(_METADATA_TRIES):  # A new topic takes a moment to reach every broker.
-        if not (missing := topics - await consumer.topics()):
+        if not (missing := topics - await _through_a_restart(consumer.topics)):
             return
         await asyncio.sleep(0.2)
     raise DescentError(f"the topic {min(missing)} does not exist, or this user may not see it")
+
+
+async def _through_a_restart(request: Callable[[], Awaitable[Any]]) -> Any:
+    """A running consumer outlasts a broker's restart by itself, but a starting one does not."""
+    for _ in range(_CONNECT_TRIES):
+        with suppress(KafkaError):
+            return await request()
+        await asyncio.sleep(0.5)
+    return await request()
 
 
 class PartitionReader:
@@ -52,23 +66,19 @@ class PartitionReader:
         self._consumer = committed_consumer(
             settings, auto_offset_reset="none", fetch_max_wait_ms=10
         )
+        self._life = AsyncExitStack()
         self.position = 0
         """The offset that the last read has reached, past any transaction markers."""
 
     async def __aenter__(self) -> Self:
-        try:
-            await self._consumer.start()
-            await require_topics(self._consumer, {self._where.topic})
-        except BaseException:
-            await self._consumer.stop()
-            raise
+        await self._life.enter_async_context(started(self._consumer, self._where.topic))
         self._consumer.assign([self._where])
         self._consumer.seek(self._where, 0)
         self._consumer.pause(self._where)
         return self
 
     async def __aexit__(self, *error: Any) -> None:
-        await self._consumer.stop()
+        await self._life.aclose()
 
     async def end(self) -> int:
         """The offset below which every transaction has been decided."""

@@ -7,18 +7,22 @@ from datetime import datetime, timedelta
 from stream.auction.house import House
 from stream.events import Expire, Offer
 
+# The fault that caused a restore may also have held back the offer or its answer.
+_GRACE_SECONDS = 5
+
 
 class Timers:
     """An auction's offers all last equally long, so each auction's deadlines are a queue."""
 
-    def __init__(self, house: House) -> None:
+    def __init__(self, house: House, now: datetime) -> None:
         self._house = house
         self._deadlines: defaultdict[str, deque[tuple[datetime, str]]] = defaultdict(deque)
         for listing in house.running.values():
             assert listing.auction is not None
+            grace = timedelta(seconds=min(_GRACE_SECONDS, listing.auction.opening.answer_seconds))
             for agent, entry in listing.auction.open_offers.items():
                 assert entry.expiry is not None
-                self._deadlines[listing.id].append((entry.expiry, agent))
+                self._deadlines[listing.id].append((max(entry.expiry, now + grace), agent))
 
     def start(self, offers: Iterable[Offer], delay: timedelta) -> None:
         """`delay` is how long they took to be published. Sellers get that time back."""

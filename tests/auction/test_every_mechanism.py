@@ -76,8 +76,7 @@ def test_no_window_or_order_of_answers_changes_a_decision(mechanism, valuation, 
     for seed in range(2):
         market = random_market(valuation, 500, seed + window, late_giants=seed)
         opening = opening_for(market, mechanism, seed + window, window=window)
-        # The window is one of the terms of paced. For the others it must change nothing.
-        sequential = opening if mechanism == "paced" else opening.model_copy(update={"window": 1})
+        sequential = opening.model_copy(update={"window": 1})
         assert answer_live(market, opening, random.Random(seed)) == in_file_order(
             market, sequential
         )

@@ -28,6 +28,7 @@ class Fragile:
 @dataclass
 class Memory:
     anything: object = None
+    count: int = 0
 
 
 def mechanism_that(quote):
@@ -43,6 +44,11 @@ def mechanism_that(quote):
 
 def wait(mechanism):
     raise Wait
+
+
+def count_a_half(mechanism):
+    mechanism.state.count = 0.5
+    return Quote(1, 1.0)
 
 
 def keep_a_socket(mechanism):
@@ -78,6 +84,7 @@ def test_a_valuation_that_throws_ends_only_its_own_auction(fault, spent, monkeyp
         (lambda _: Pass("free lunch", "hired"), "impossible"),
         (lambda _: Quote(1, 1.0, threshold="high"), "ValueError"),
         (wait, "no offer was open"),
+        (count_a_half, "valid integer"),
         (keep_a_socket, "serialize"),
     ],
 )

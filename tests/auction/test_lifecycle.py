@@ -85,11 +85,14 @@ def test_arrivals_past_the_declared_number_are_skipped_before_and_after_the_resu
 
 def test_a_repeat_changes_nothing_however_it_is_spelt():
     driver = opened(valuation="cut", agents=1)
-    driver.send(arrival("a", links={"x": 1, "y": 1.0}), event("response", agent="a", accept=True))
+    driver.send(
+        arrival("a", links={"x": 1, "y": 1.0}, data={"p": 1, "q": 2}),
+        event("response", agent="a", accept=True),
+    )
     again = {"budget": 10.0, "agents": 1, "mechanism": "fixed-rate", "rate": "1.0", "seed": 0}
     assert not driver.send(
         event("open", valuation="cut", **again),
-        arrival("a", links=["y", "x"]),
+        arrival("a", links=["y", "x"], data={"q": 2, "p": 1}),
         event("response", accept=True, agent="a"),
         event("expire", agent="a"),
     )
@@ -130,16 +133,16 @@ def test_finished_auctions_leave_memory_but_their_ids_stay_taken(monkeypatch):
 
 def test_timers_count_from_publication_and_survive_a_restart():
     driver = opened(answer_seconds=5)
-    timers = Timers(driver.house)
+    timers = Timers(driver.house, NOW)
     timers.start(driver.send(arrival("a"), arrival("b")), delay=timedelta(seconds=2))
     driver.send(event("response", agent="a", accept=False))
     assert timers.due(NOW + timedelta(seconds=6.9)) == []
     assert [expire.agent for expire in timers.due(NOW + timedelta(seconds=7))] == ["b"]
     assert timers.due(NOW + timedelta(seconds=8)) == []
     driver.restart()
-    assert [expire.agent for expire in Timers(driver.house).due(NOW + timedelta(seconds=5))] == [
-        "b"
-    ]
+    timers = Timers(driver.house, NOW + timedelta(seconds=100))
+    assert timers.due(NOW + timedelta(seconds=104)) == []
+    assert [expire.agent for expire in timers.due(NOW + timedelta(seconds=105))] == ["b"]
 
 
 def test_the_ledger_refuses_to_hold_or_pay_what_it_does_not_have():

@@ -22,16 +22,18 @@ LOG = [
 
 async def publish(settings, forge):
     await prepare_topics(settings)
-    outputs = Driver().send(*LOG)
+    driver = Driver()
+    outputs = driver.send(*LOG)
     offers = [output for output in outputs if output.type == "offer"]
     decisions = forge([output for output in outputs if output.type != "offer"])
     records = {
         "input": [(b"spring", b"\n".join(LOG))],
         "offers": [(b"spring", encode(offer)) for offer in offers],
         "decisions": [(b"spring", encode(decision)) for decision in decisions],
+        "checkpoints": driver.stored,
     }
     async with Committer(settings, "worker", 0) as forger:
-        await forger.commit(records, {"input": 1})
+        await forger.commit(records)
 
 
 async def test_honest_outputs_pass(settings):
@@ -51,14 +53,20 @@ async def test_honest_outputs_pass(settings):
     ],
     ids=["changed", "repeated", "lost", "cut short", "invented"],
 )
-async def test_a_forged_output_exits_1(settings, forge, cause):
+async def test_a_forged_output_is_found(settings, forge, cause):
     await publish(settings, forge)
-    assert cause in descent(settings, "audit", expect=1).stderr
+    with pytest.raises(AuditError, match=cause):
+        await audit(settings)
+
+
+async def test_the_command_exits_1_at_a_difference(settings):
+    await publish(settings, lambda decisions: [])
+    assert "decisions lacks" in descent(settings, "audit", expect=1).stderr
 
 
 def test_payments_are_checked_without_the_ledger():
     payments = Payments()
-    payments.open(event("open", budget=0.3))
+    payments.open(b'{"auction": "spring", "budget": 0.29999999999999999}')  # How C prints 0.3.
     for agent in "abc":
         payments.take(event("offer", agent=agent, price="0.1"))
         payments.take(event("decision", agent=agent, price="0.1", outcome="hired"))

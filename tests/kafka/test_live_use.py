@@ -8,9 +8,12 @@ from pathlib import Path
 
 import pytest
 from aiokafka import AIOKafkaProducer
+from aiokafka.producer import message_accumulator, producer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from producers.client import Client
 from stream.events import Open
+from stream.kafka.history import find_opening
 from tests.houses import event
 from tests.services import descent, environment
 from tests.topics import published, wait_for
@@ -55,6 +58,29 @@ async def test_a_null_value_and_a_wrong_partition_are_rejected_and_start_no_budg
     assert "null value" in null.cause
     assert "unknown auction" in unknown.cause
     assert "partitioner=murmur2_random" in misrouted.cause
+
+
+@pytest.mark.parametrize("compression", [None, "gzip", "snappy", "lz4", "zstd"])
+async def test_any_compression_and_any_header_is_read(pipeline, compression, monkeypatch):
+    # The compiled builder writes only valid names.
+    for module in (message_accumulator, producer):
+        monkeypatch.setattr(module, "DefaultRecordBatchBuilder", _DefaultRecordBatchBuilderPy)
+
+    class Latin1(str):
+        def encode(self, *_):
+            return b"caf\xe9"
+
+    auction = f"headed-{compression}"
+    lines = [
+        event("open", auction, budget=1, agents=1),
+        *[event("arrival", auction, agent="a")] * 9,
+    ]
+    raw = AIOKafkaProducer(**pipeline.client_options(), compression_type=compression)
+    async with Client(pipeline) as client, raw:
+        record = {"key": auction.encode(), "headers": [(Latin1(), b"")]}
+        await raw.send_and_wait(pipeline.topic("input"), b"\n".join(lines), **record)
+        assert (await client.result(auction)).arrived == 1
+        assert (await find_opening(pipeline, client.partition(auction), auction)).agents == 1
 
 
 async def test_an_operator_opens_watches_closes_and_audits(pipeline, tmp_path):
