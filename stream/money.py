@@ -1,6 +1,8 @@
 """Exact money: whole millionths inside, decimals outside, and never a float."""
 
 from decimal import ROUND_CEILING, Context, Decimal, InvalidOperation
+from functools import lru_cache
+from math import ceil
 from typing import TypeAlias
 
 from stream import limits
@@ -36,7 +38,7 @@ def parse_cost(amount: str | int | Decimal) -> Money:
 
 def round_up(number: Decimal) -> Money:
     """The least amount of money that is at least `number`."""
-    return int(_UPWARD.to_integral_value(_UPWARD.scaleb(number, PLACES)))
+    return ceil(_UPWARD.scaleb(number, PLACES))
 
 
 def to_decimal(money: Money) -> Decimal:
@@ -66,6 +68,7 @@ def share(money: Money, part: float, *, of: float) -> Money:
     return money * part_top * whole_bottom // (part_bottom * whole_top)
 
 
+@lru_cache(maxsize=256)
 def _ratio(number: float) -> tuple[int, int]:
     whole = int(number)
     return (whole, 1) if whole == number else Decimal(str(number)).as_integer_ratio()

@@ -44,15 +44,17 @@ class House:
             self._reject(error, key, None, value and value[:1000])
             return 1
         listing = None
-        for number, line in enumerate(lines, 1):
-            if line and not line.isspace():
-                try:
-                    event = decode_input(line)
+        # Decoding every line before applying any is faster: each loop's code stays in the cache.
+        for number, event in enumerate([_decode(line) for line in lines], 1):
+            try:
+                if isinstance(event, InputError):
+                    raise event
+                if event is not None:
                     if listing is None or event.auction != listing.id:
                         listing = self._find(event, key)
                     self._dispatch(listing, event, now)
-                except InputError as error:
-                    self._reject(error, key, number, line)
+            except InputError as error:
+                self._reject(error, key, number, lines[number - 1])
         if listing:
             # Only now, so that a result follows all that the record with its last agent caused.
             if listing.end_record():
@@ -166,3 +168,11 @@ class House:
         seq = self._rejects[name] = self._unsaved_rejects[name] = self._rejects.get(name, 0) + 1
         where = self._partition, self.offset - 1, number
         self._outbox.append(Reject(name or None, seq, publishable(error), *where, excerpt(line)))
+
+
+def _decode(line: bytes) -> Input | InputError | None:
+    """None for a blank line."""
+    try:
+        return decode_input(line) if line and not line.isspace() else None
+    except InputError as error:
+        return InputError(str(error))  # Without its traceback, since there may be thousands.

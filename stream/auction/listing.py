@@ -81,7 +81,7 @@ class Listing:
     def arrive(self, event: Arrival, now: datetime) -> None:
         agent, auction = event.to_agent(), self.auction
         reserve = None if event.reserve is None else round_up(event.reserve)
-        arrival = fingerprint((agent, reserve))
+        arrival = fingerprint((*agent, reserve))
         earlier = self.roster.arrival(agent.id)
         if earlier is not None:
             if earlier != arrival:

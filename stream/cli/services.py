@@ -1,6 +1,7 @@
 """`descent broker`, `worker` and `oracle`: the commands that run until they are stopped."""
 
 import asyncio
+import gc
 import signal
 from contextlib import suppress
 from dataclasses import dataclass
@@ -89,6 +90,9 @@ def worker(
     from stream.kafka.worker import Worker
 
     settings = service.settings(cluster)
+    # Events make many short-lived objects and no cycles, so frequent collections find nothing.
+    gc.freeze()
+    gc.set_threshold(100_000, 10, 20)
     run_on_kafka(_serve(Worker(settings, stall_seconds), settings, service))
 
 

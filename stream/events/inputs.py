@@ -104,7 +104,7 @@ class Traits(Message):
 
     def to_agent(self) -> Agent:
         """The agent as a valuation sees it. Objects are sorted, so that repeats are equal."""
-        return Agent(
+        fields = (
             self.agent,
             self.value,
             tuple(dict.fromkeys(self.covers)) if self.covers else (),
@@ -117,6 +117,7 @@ class Traits(Message):
             self.y,
             json.loads(json.dumps(self.data, sort_keys=True)) if self.data else _NOTHING,
         )
+        return tuple.__new__(Agent, fields)  # Half the time of `Agent(...)`, at every arrival.
 
 
 class Arrival(Traits):
