@@ -44,27 +44,28 @@ class Bench:
         await self._race({f"window {window}": partial(play, window) for window in (256, 1)})
 
     async def sealed(self) -> None:
-        """Sealed replay: red on 1,000,000 additive agents (fewer for the slow peers)"""
+        """Sealed replay: red on 1,000,000 additive agents (fewer for the peers)"""
         million = sealed_load("additive", 1_000_000, batched=True)
+        batched = sealed_load("additive", 250_000, batched=True)
         quix = peer("quix", python=self.peer_python)
         await self._race(
             {
                 "descent": self._rate(WORKER, million),
                 "plain Faust, an event a record": self._rate(
-                    peer("plain_faust"), sealed_load("additive", 20_000, batched=False)
+                    peer("plain_faust"), sealed_load("additive", 10_000, batched=False)
                 ),
                 "Quix, an event a record": self._rate(
-                    quix, sealed_load("additive", 100_000, batched=False)
+                    quix, sealed_load("additive", 50_000, batched=False)
                 ),
-                "Quix, our batching": self._rate(quix, million),
-                "bare aiokafka, with JSON": self._rate(peer("bare", "json"), million),
-                "bare aiokafka, bytes only": self._rate(peer("bare", "copy"), million),
+                "Quix, our batching": self._rate(quix, batched),
+                "bare aiokafka, with JSON": self._rate(peer("bare", "json"), batched),
+                "bare aiokafka, bytes only": self._rate(peer("bare", "copy"), batched),
             }
         )
 
     async def single(self) -> None:
-        """One event a record: 100 auctions of 300 agents on 8 partitions"""
-        load = sealed_load("additive", 300, batched=False, auctions=100)
+        """One event a record: 100 auctions of 200 agents on 8 partitions"""
+        load = sealed_load("additive", 200, batched=False, auctions=100)
         await self._race(
             {
                 "descent": self._rate(WORKER, load, partitions=8),
@@ -73,14 +74,14 @@ class Bench:
         )
 
     async def workers(self) -> None:
-        """Two workers against one: 40 sealed auctions of 10,000 agents on 8 partitions"""
-        load = sealed_load("additive", 10_000, batched=True, auctions=40)
+        """Two workers against one: 40 sealed auctions of 5,000 agents on 8 partitions"""
+        load = sealed_load("additive", 5_000, batched=True, auctions=40)
         await self._race(
             {f"{n} of them": self._rate(WORKER, load, partitions=8, copies=n) for n in (2, 1)}
         )
 
     async def latency(self) -> None:
-        """Arrival to offer when idle: 500 arrivals"""
+        """Arrival to offer when idle: 400 arrivals"""
 
         async def ping(command: list[str]) -> Figures:
             waits = []
@@ -88,8 +89,8 @@ class Bench:
                 terms = {"mechanism": "fixed-rate", "rate": 1, "window": 1000}
                 await client.open(Open(auction="ping", budget=1000, agents=1000, **terms))
                 async with aclosing(follow(run.settings, 0, "ping", {"offers": 0})) as offers:
-                    for number in range(520):
-                        await asyncio.sleep(0.04)
+                    for number in range(420):
+                        await asyncio.sleep(0.03)
                         began = perf_counter()
                         await client.arrive("ping", f"a{number}")
                         while not await anext(offers):

@@ -3,12 +3,16 @@
 Faust's Tables and its `exactly_once` both repeat outputs after a crash, so neither is used.
 """
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import faust
-from faust.types import StreamT
+from aiokafka.errors import KafkaError
+from faust.types import TP, StreamT
 from faust.types.auth import CredentialsT
 from faust.types.tuples import Message
 
@@ -42,6 +46,7 @@ def build_app(
         broker_credentials=_credentials(settings),
         broker_session_timeout=settings.session_seconds,
         broker_heartbeat_interval=heartbeat_seconds(settings),
+        broker_max_poll_records=200,
         broker_rebalance_timeout=30,
         broker_request_timeout=settings.session_seconds + 35,
         consumer_auto_offset_reset="earliest",
@@ -74,6 +79,26 @@ def build_app(
     app.on_partitions_assigned.connect(assigned)
     app.on_partitions_revoked.connect(revoked)
     return app
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """Faust's place in one partition. A rebalance may take it away, and then nothing is known."""
+
+    app: faust.App
+    place: TP
+
+    def end(self) -> int:
+        """The end of the committed records as of Faust's last fetch, or 0."""
+        try:
+            return self.app.consumer.highwater(self.place) or 0
+        except (AssertionError, KafkaError):
+            return 0
+
+    async def skip_to(self, offset: int) -> None:
+        """Spare Faust the records below `offset`. If this fails, they merely come twice."""
+        with suppress(Exception):
+            await asyncio.wait_for(self.app.consumer.seek_wait({self.place: offset}), 1)
 
 
 def _credentials(settings: KafkaSettings) -> CredentialsT | None:

@@ -12,6 +12,7 @@ from aiokafka.errors import KafkaError
 from stream.errors import DescentError
 from stream.kafka import metrics
 from stream.kafka.engine import Engine, InputRecord
+from stream.kafka.faust_app import Cursor
 from stream.kafka.reader import PartitionReader
 from stream.kafka.recovery import recover
 from stream.kafka.settings import KafkaSettings
@@ -22,6 +23,7 @@ from stream.kafka.transaction import Committer
 log = logging.getLogger(__name__)
 
 _INBOX_BYTES = 16 * 2**20
+_BACKLOG_RECORDS = 50
 _RECORD_OVERHEAD = 500
 _TICK_SECONDS = 0.1
 _LAG_SECONDS = 1.0
@@ -34,9 +36,14 @@ class Partition:
     Delivery never blocks. While the partition is being restored, or its inbox is full, only the
     offset is noted and the engine reads the record from the log when it gets there. Blocking would
     stall Faust's one agent, and with it every other partition.
+
+    A backlog is read the same way, since Faust's cost for a record is several times the engine's.
     """
 
-    def __init__(self, settings: KafkaSettings, number: int, partitions: int) -> None:
+    def __init__(
+        self, settings: KafkaSettings, number: int, partitions: int, cursor: Cursor
+    ) -> None:
+        self._cursor = cursor
         self._settings, self._number, self._partitions = settings, number, partitions
         self._engine: Engine | None = None
         self._inbox: deque[InputRecord] = deque()
@@ -104,6 +111,9 @@ class Partition:
                 record = self._inbox.popleft()
                 self._inbox_bytes -= _weight(record)
                 await engine.apply(record)
+            if (fetched_end := self._cursor.end()) > engine.house.offset + _BACKLOG_RECORDS:
+                self._known_end = max(self._known_end, fetched_end)
+                await self._cursor.skip_to(fetched_end)
             await engine.catch_up(self._known_end)
             await engine.commit()
             tick = loop.call_later(_TICK_SECONDS, self._wake.set)

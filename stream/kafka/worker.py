@@ -6,10 +6,10 @@ from contextlib import suppress
 from time import monotonic
 
 from aiokafka.errors import KafkaError
-from faust.types.tuples import Message
+from faust.types.tuples import TP, Message
 
 from stream.errors import DescentError
-from stream.kafka.faust_app import build_app
+from stream.kafka.faust_app import Cursor, build_app
 from stream.kafka.partition import Partition
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import check_partitions, prepare_topics
@@ -45,7 +45,7 @@ class Worker:
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set. Raises `DescentError` when going on could lose money."""
         self._count = await prepare_topics(self._settings)
-        app = build_app(
+        app = self._app = build_app(
             self._settings,
             on_record=self._deliver,
             on_assigned=self._assign,
@@ -79,9 +79,12 @@ class Worker:
         await self._release()
         if self._stopping:
             return
+        topic = self._settings.topic("input")
         # A number past the count means that the topic grew, which `_watch_layout` will report.
         self._partitions = {
-            number: Partition(self._settings, number, self._count)
+            number: Partition(
+                self._settings, number, self._count, Cursor(self._app, TP(topic, number))
+            )
             for number in sorted(numbers)
             if number < self._count
         }
