@@ -12,7 +12,7 @@ demo: install
 	$(BIN)/descent demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -34,6 +34,20 @@ bench: install $(PEERS)/installed
 
 bench-recovery: install
 	$(BIN)/python -m benchmarks.recovery
+
+# DATA names a folder of public instances with their optima.csv.
+bench-oracle: install $(PEERS)/installed
+	$(BIN)/python -m benchmarks.oracle_valuations
+	$(PEERS)/bin/python -m benchmarks.oracle_scale
+	$(if $(DATA),$(BIN)/python -m benchmarks.oracle_public $(DATA))
+
+bench-mechanisms: install
+	$(BIN)/python -m benchmarks.regimes
+	$(BIN)/python -m benchmarks.xos_gap
+	$(BIN)/python -m benchmarks.paced $(if $(DATA),--data $(DATA))
+
+bench-reading: install
+	$(BIN)/python benchmarks/reading.py
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'
