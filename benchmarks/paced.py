@@ -28,7 +28,7 @@ COSTS = {
     "exponential": {"costs": "exponential:8"},
     "following value": {"costs": "uniform:6:14", "correlation": 0.8},
 }
-SIZES = ((500, 5, 20), (500, 20, 10), (2_000, 50, 8), (5_000, 300, 3))
+SIZES = ((500, 5, 20), (500, 20, 10), (2_000, 50, 20), (5_000, 300, 3))
 """Agents, OPT in vmax, and runs."""
 
 PUBLISHED = {

@@ -1,15 +1,18 @@
 """What paced buys where the best that posted prices can do is known."""
 
 from itertools import accumulate
-from math import sqrt
+from math import exp, log, sqrt
 from statistics import fmean
 
+import numpy as np
 import pytest
 
 from producers.generate import generate
 from stream.agents import Agent
 from stream.experiments import best_fixed_rate, repeat, summarise
 from stream.market import Market
+from stream.mechanisms.paced.acceptance import Curve
+from stream.mechanisms.paced.last_hires import last_prices
 from stream.money import UNIT
 from stream.simulation import simulate
 
@@ -87,3 +90,16 @@ def test_it_follows_costs_that_drift(drift):
 
 def test_a_budget_to_spare_hires_nearly_everyone():
     assert paced_value(equal_values("uniform:1:2", 200), 2_000) >= 198
+
+
+@pytest.mark.parametrize("to_come", [1, 2, 5, 20])
+def test_with_money_for_one_hire_it_holds_out_as_optimal_stopping_does(to_come):
+    values, cost = [1, 2, 4, 8], 0.8 * UNIT
+    waiting = 0
+    for _ in range(to_come):
+        waiting = fmean(max(value, waiting) for value in values)
+
+    everyone_alike = Curve(exponent=0, median=log(cost), slope=500)
+    prices = last_prices(everyone_alike, np.log(values), np.full(4, 0.25), UNIT, to_come)
+    assert exp(prices.log_price(log(1.06 * waiting), 0)) > cost
+    assert exp(prices.log_price(log(0.94 * waiting), 0)) < cost

@@ -17,7 +17,7 @@ EXPONENTS = (0.5, 1.0, 0.0)
 
 _USUAL_SLOPE = 4.0
 """Before any answer, the middle half of the costs is taken to span a factor of 1.7."""
-_SLOPE_BELIEF = 1.5
+_SLOPE_BELIEF = 4.0
 _EXPONENT_BELIEF = 2.0
 _IMAGINED_ANSWER = 0.25
 """The weight of a yes at the highest bid and of a no at the lowest, which keep a fit finite."""

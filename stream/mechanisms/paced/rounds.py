@@ -13,6 +13,7 @@ import numpy as np
 from stream import draws
 from stream.mechanisms.paced.acceptance import EXPONENTS, Curve
 from stream.mechanisms.paced.histogram import ONE, Histogram, Numbers
+from stream.mechanisms.paced.last_hires import FEW_HIRES, last_prices
 from stream.mechanisms.paced.price_list import PriceList, best_prices
 from stream.mechanisms.paced.spending import Spending
 from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms, Wait
@@ -27,8 +28,10 @@ _MOST_IMPORTANCE = 5
 _HEAVY_TAIL = 1.5
 """The logarithm of the largest marginal over the typical one."""
 _BEYOND_THE_TAIL = 0.35
-_EAGERNESS = 0.5
-"""The first hires teach the most, so the first prices aim this much above the allowance."""
+_EAGERNESS, _IMPATIENCE = 0.5, 25.0
+"""The first hires teach the most, so prices aim above the allowance, more the longer they take."""
+_FIRST_GUESS = 1.5
+"""Before any answer, half of the sellers are taken to accept this many allowances."""
 _HIRES_TO_TELL = 10
 _HIRES_TO_EXPLORE = 500
 """Looking for humps wastes about ten hires where there are none, so it needs many in prospect."""
@@ -46,6 +49,8 @@ class Round:
     """The money that was left when it started."""
     allowance: float
     """That money over the agents left."""
+    most: float
+    """Paying more than this ends it early."""
     log_typical: float
     """The marginal whose answer counts as one."""
     prices: PriceList
@@ -128,22 +133,19 @@ class Paced(Mechanism):
         return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
 
     def _take_stock(self, candidate: Candidate, log_marginal: float) -> None:
-        """Wait for every answer. Start a round if this one is over, or has paid double its due."""
+        """Wait for every answer. Start a round if this one is over, or has paid its most."""
         pace, position = self.state, candidate.position
         if not candidate.settled_before(position):
             raise Wait
         pace.left, pace.offered = self.terms.budget - pace.spending.paid, 0
         if (old := pace.round) is None:
-            # With no answer yet, guess that half of the sellers would take a few allowances.
-            bid = log(2.5 * pace.left / (self.terms.agents - position + 1))
+            bid = log(_FIRST_GUESS * pace.left / (self.terms.agents - position + 1))
             pace.curves = [Curve(power, bid - power * log_marginal) for power in EXPONENTS]
             pace.seen = position - 1
         elif not pace.left:
             old.last = self.terms.agents
             return
-        elif position > old.last or (
-            old.left - pace.left > 2 * old.allowance * (old.last - old.first + 1)
-        ):
+        elif position > old.last or old.left - pace.left > old.most:
             self._end_round(old, position)
         else:
             return
@@ -165,15 +167,22 @@ class Paced(Mechanism):
         allowance, time_left = pace.left / to_come, to_come / agents
         log_marginals, counts, log_typical = _forecast(pace.marginals, log_marginal)
         explores = hires >= _HIRES_TO_TELL and hires * agents >= _HIRES_TO_EXPLORE * position
+        curve, shares = max(pace.curves, key=Curve.fit), counts / (pace.seen + 1)
+        eagerness = (_EAGERNESS + _IMPATIENCE * position / agents) * time_left / (1 + hires) ** 2
         prices = best_prices(
-            max(pace.curves, key=Curve.fit),
+            curve,
             log_marginals,
-            counts / (pace.seen + 1),
-            allowance * pace.spending.correction * (1 + _EAGERNESS * time_left / (1 + hires)),
+            shares,
+            allowance * pace.spending.correction * (1 + eagerness),
             time_to_explore=time_left if explores else None,
         )
-        last = position + int(_ROUND_SHARE * min(position, to_come))
-        return Round(position, last, pace.left, allowance, log_typical, prices)
+        length = 1 + int(_ROUND_SHARE * min(position, to_come))
+        most = 2 * allowance * length
+        if prices.log_price(log_typical, 0.0) > log(pace.left / FEW_HIRES):
+            after = to_come - (length + 1) / 2
+            prices, most = last_prices(curve, log_marginals, shares, pace.left, after), 0.0
+        last = position + length - 1
+        return Round(position, last, pace.left, allowance, most, log_typical, prices)
 
 
 def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:
