@@ -29,6 +29,7 @@ COMMANDS = {
     "schema": "stream.cli.archive:schema",
 }
 
+_HELP = ["-h", "--help"]
 _FAILURE, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141
 
 
@@ -72,15 +73,18 @@ def _dispatch(arguments: Sequence[str]) -> int:
     from stream.cli.root import root
 
     # The command is invoked without Typer's own handlers, whose tracebacks can show locals.
-    app = typer.Typer(
-        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
-    )
+    app = typer.Typer(add_completion=False, context_settings={"help_option_names": _HELP})
     app.callback()(root)
     first = arguments[0] if arguments else None
     for name, path in COMMANDS.items():
         if name == first or first not in (*COMMANDS, "--version"):
             app.command(name)(resolve_name(path))
     command = typer.main.get_command(app)
+    # Typer's help puts `<bool>` after a switch, as if it took a value.
+    for page in (command, *getattr(command, "commands", {}).values()):
+        for flag in page.get_params(typer.Context(page, help_option_names=_HELP)):
+            if getattr(flag, "is_flag", False):
+                flag.metavar = ""
     try:
         with command.make_context("descent", list(arguments) or ["--help"]) as context:
             command.invoke(context)

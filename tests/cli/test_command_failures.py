@@ -112,6 +112,13 @@ def test_version_and_help(descent):
     assert {"simulate", "compare", "opt", "generate"} <= set(descent().out.split())
 
 
+@pytest.mark.parametrize("command", [[], ["simulate"], ["worker"]])
+def test_help_shows_no_value_after_a_switch(descent, command):
+    page = descent(*command, "-h").out
+    assert "--help" in page
+    assert "bool" not in page
+
+
 def test_start_up_loads_nothing_heavy_and_a_traceback_shows_no_locals(four):
     script = f"""
 import sys
