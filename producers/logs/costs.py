@@ -3,10 +3,11 @@
 from producers.logs.amounts import NO_UNIT, Amounts
 from producers.logs.cells import Row, is_blank
 from producers.logs.currencies import SameUnit, Unit, currencies_named
-from producers.logs.remarks import counted, quoted
+from producers.logs.remarks import quoted
 from producers.logs.tables import Table
 from stream.errors import InputError
 from stream.money import Money, parse_cost
+from stream.plurals import counted
 
 
 class Costs:

@@ -6,12 +6,13 @@ from pathlib import Path
 from producers.logs.amounts import Amounts, coordinates
 from producers.logs.headers import POSITIONS, Schema
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, counted, quoted
+from producers.logs.remarks import Remarks, quoted
 from producers.logs.roster import Roster
 from producers.logs.tables import Column, Table, open_table
 from producers.logs.traits import find_position
 from stream.agents import Agent, Demand, Target
 from stream.errors import InputError
+from stream.plurals import counted
 
 _WEIGHT = ["weight", "weights value worth importance priority demand population"]
 _WEIGHTS = Schema(

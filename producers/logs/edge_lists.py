@@ -11,11 +11,12 @@ from producers.logs.delimited import split_line
 from producers.logs.headers import HEADER_ROWS, Header, Schema, find_header
 from producers.logs.json_records import is_json
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, counted, fault
+from producers.logs.remarks import Remarks, fault
 from producers.logs.sources import open_source
 from producers.logs.tables import Table, read_grid
 from producers.logs.workbooks import is_workbook
 from stream.errors import InputError
+from stream.plurals import counted
 
 _EDGES = Schema(
     "edges",

@@ -9,11 +9,12 @@ from producers.logs.drawn_costs import draw_costs
 from producers.logs.edge_lists import open_edges
 from producers.logs.lists import check_list
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, counted, quoted
+from producers.logs.remarks import Remarks, quoted
 from producers.logs.roster import Roster
 from stream import limits
 from stream.agents import Agent
 from stream.errors import InputError
+from stream.plurals import counted
 
 Graph: TypeAlias = dict[str, dict[str, float]]
 

@@ -10,11 +10,12 @@ from producers.logs.demand import read_demand
 from producers.logs.graphs import graph_roster
 from producers.logs.inference import valuation_from_columns, valuation_from_flags
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, counted, quoted
+from producers.logs.remarks import Remarks, quoted
 from producers.logs.roster import Roster, open_log, read_roster
 from producers.logs.sources import STANDARD_STREAM
 from stream.errors import InputError
 from stream.market import Market
+from stream.plurals import counted
 from stream.valuations import VALUATIONS
 
 _NO_OPTIONS = LogOptions()

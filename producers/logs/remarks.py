@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from stream.errors import InputError
+from stream.plurals import counted
 
 
 @dataclass
@@ -47,7 +48,3 @@ def quoted(cell: object) -> str:
     """A user's text, short, on one line, and with no codes that a terminal would obey."""
     text = str(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

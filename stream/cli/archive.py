@@ -18,7 +18,7 @@ from stream.cli.groups import flag_groups
 from stream.cli.live import opening_of
 from stream.events.schema import event_schema
 from stream.kafka import audit as auditing
-from stream.report.figures import counted
+from stream.plurals import counted
 
 _TERMS = ("budget", "mechanism", "seed", "tick", "window", "rate", "hedge")
 

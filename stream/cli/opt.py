@@ -8,7 +8,8 @@ from stream.cli.steps import find_optimum, read_market, title_of
 from stream.cli.terms_options import Budget, read_budget
 from stream.events.costs import Bounds
 from stream.money import format_money, to_decimal
-from stream.report.figures import amount, counted, number
+from stream.plurals import counted
+from stream.report.figures import amount, number
 from stream.report.tables import listing
 from stream.report.wording import describe_market, describe_opt
 

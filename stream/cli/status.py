@@ -21,7 +21,8 @@ from stream.events import Decision, Outcome
 from stream.kafka.history import Standing, read_outputs
 from stream.kafka.settings import Topic
 from stream.money import format_money, parse_money
-from stream.report.figures import counted, number
+from stream.plurals import counted
+from stream.report.figures import number
 from stream.report.tables import listing
 
 _RECENT = 8

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from stream.report.figures import counted, number
+from stream.plurals import counted
+from stream.report.figures import number
 from stream.report.study import Study, Trial
 from stream.report.wording import describe_size
 

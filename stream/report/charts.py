@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from stream.events import Outcome
 from stream.money import UNIT, parse_money
+from stream.plurals import counted
 from stream.report.axes import Axis, linear, logarithmic, tick_label
-from stream.report.figures import amount, counted, number
+from stream.report.figures import amount, number
 from stream.report.study import Study, Trial
 from stream.report.trace import Trace
 from stream.report.wording import describe_opt

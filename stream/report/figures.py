@@ -39,7 +39,3 @@ def span(low: float, high: float, digits: int = 5, joint: str = "-") -> str:
     if number(low, digits) == number(high, digits):
         return number(low, digits)
     return number(low, digits, ROUND_FLOOR) + joint + number(high, digits, ROUND_CEILING)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")

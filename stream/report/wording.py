@@ -4,7 +4,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from stream.events.costs import Bounds
 from stream.market import Market
-from stream.report.figures import amount, counted, number, span
+from stream.plurals import counted
+from stream.report.figures import amount, number, span
 from stream.report.study import Study, Trial
 
 ASSUMPTIONS = (
