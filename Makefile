@@ -3,7 +3,7 @@ BIN := .venv/bin
 PEERS := .venv/peers
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint wheel schema faults bench bench-recovery bench-oracle \
+.PHONY: install demo test test-slow lint wheel schema faults bench bench-recovery bench-oracle \
 	bench-mechanisms bench-reading
 
 install: .venv/installed
@@ -12,7 +12,10 @@ demo: install
 	$(BIN)/descent demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
+
+test-slow: install
+	$(BIN)/pytest -n 2 -m slow
 
 lint: install
 	$(BIN)/ruff check .
