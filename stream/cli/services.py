@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import signal
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,16 +66,21 @@ def broker(
     data_dir: Annotated[
         Path | None, _option("FOLDER", "Keep the topics here. Without it, they go at the end.")
     ] = None,
+    nodes: Annotated[
+        int, _option("N", "Brokers in the cluster, on --port and those after it.", min=1, max=9)
+    ] = 1,
 ) -> None:
     """Run Apache Kafka on this machine, until Ctrl-C."""
-    from stream.kafka.local.broker import last_error, local_broker
+    from stream.kafka.local.broker import last_error, local_cluster
 
     interrupt_on_sigterm()
     fetch_kafka()
-    with suppress(KeyboardInterrupt), local_broker(port, data_dir) as kafka:
+    with suppress(KeyboardInterrupt), local_cluster(nodes, port, data_dir) as kafka:
         terminal.show([terminal.literal(f"Kafka is ready at {kafka.address}")])
-        kafka.process.wait()
-        raise DescentError(f"Kafka stopped: {last_error(kafka.log)}")
+        # A minority may stop, so that a user can watch the pipeline survive it.
+        while 2 * len(dead := [n for n in kafka.nodes if n.process.poll() is not None]) < nodes:
+            time.sleep(0.2)
+        raise DescentError(f"Kafka stopped: {last_error(dead[-1].log)}")
 
 
 @flag_groups
