@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
+from stream.money import Money, parse_money
 from stream.oracle.deadline import Deadline
 
 if TYPE_CHECKING:
     from stream.market import Market
-    from stream.money import Money
 
 __all__ = ["Optimum", "solve"]
 
@@ -26,8 +27,10 @@ class Optimum:
     """The ids, in the market's order, of a set that is within budget and worth `lower`."""
 
 
-def solve(market: Market, budget: Money, *, time_limit: float = 10.0) -> Optimum:
+def solve(market: Market, budget: str | Decimal | Money, *, time_limit: float = 10.0) -> Optimum:
     """The most value that the budget buys when each agent is paid its cost.
+
+    A budget as text or a `Decimal` is in units of money, as in an `Open`. An `int` is millionths.
 
     Reading the market, one greedy pass and a cheap bound always run, so that even a limit of 0 has
     an answer. Everything else stops after `time_limit` seconds, or when the bounds meet.
@@ -41,7 +44,8 @@ def solve(market: Market, budget: Money, *, time_limit: float = 10.0) -> Optimum
     deadline = Deadline.after(time_limit)
     from stream.oracle.routes import bracket_market  # NumPy is slow to import.
 
-    agents, bracket = bracket_market(market, budget, deadline)
+    money = parse_money(budget) if isinstance(budget, str | Decimal) else budget
+    agents, bracket = bracket_market(market, money, deadline)
     return Optimum(
         lower=bracket.lower,
         upper=bracket.lower if bracket.closed else bracket.upper,

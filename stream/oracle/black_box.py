@@ -1,14 +1,14 @@
 """Brackets OPT for a valuation that is known only through `marginal` and `add`."""
 
 from collections.abc import Sequence
-from math import fsum, isfinite
+from math import fsum, isfinite, ldexp
 
 import numpy as np
 
 from stream.agents import Agent
 from stream.errors import DescentError, InputError
 from stream.market import Market
-from stream.oracle.arrays import NOBODY, Floats, Indices, mask_of
+from stream.oracle.arrays import NOBODY, Floats, Indices, mask_of, normalising_exponent
 from stream.oracle.bracket import Bracket
 from stream.oracle.deadline import Deadline
 from stream.oracle.exhaustive import MOST_AGENTS, try_every_set
@@ -73,7 +73,7 @@ def bracket_black_box(
     bracket.offer(np.argsort(alone)[-1:])
 
     if kind.submodular:
-        bracket.cap(knapsack.pack(alone).bound)
+        bracket.cap(_packing_bound(knapsack, alone))
     if kind.monotone:
         bracket.cap(_Hires(market, agents, everyone).first_value)
         bracket.offer(everyone)
@@ -81,7 +81,7 @@ def bracket_black_box(
         # OPT <= v(S + OPT) <= v(S) + the marginals of OPT's members, whatever the set S.
         for share in _PREFIXES:
             hires = _Hires(market, agents, greedy[: round(share * len(greedy))])
-            bracket.cap(hires.first_value + knapsack.pack(hires.marginals()).bound)
+            bracket.cap(hires.first_value + _packing_bound(knapsack, hires.marginals()))
             if bracket.closed or deadline.passed:
                 break
 
@@ -95,3 +95,10 @@ def bracket_black_box(
                 "give a longer --time-limit"
             )
     return bracket
+
+
+def _packing_bound(knapsack: Knapsack, marginals: Floats) -> float:
+    """The fractional knapsack of the marginals, however small or large they are."""
+    gains = np.maximum(marginals, 0.0)
+    exponent = normalising_exponent(gains)
+    return ldexp(knapsack.pack(np.ldexp(gains, exponent)).bound, -exponent)

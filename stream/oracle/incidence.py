@@ -58,6 +58,10 @@ class Incidence:
         np.minimum.at(first, items, rows)
         return agents[~mask_of(rows[first[items] != rows], len(agents))]
 
+    def scaled(self, exponent: int) -> "Incidence":
+        """The table with every amount multiplied by `2**exponent`."""
+        return Incidence(self.lengths, self.items, np.ldexp(self.amounts, exponent), self.width)
+
     def transposed(self) -> "Incidence":
         """The table with a row for each item, whose entries are its agents."""
         columns = self._matrix.tocsc()

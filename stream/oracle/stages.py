@@ -8,11 +8,11 @@
 5. Local search here, while HiGHS works on the whole core in another process.
 """
 
-from math import inf
+from math import inf, ldexp
 
 import numpy as np
 
-from stream.oracle.arrays import NOBODY
+from stream.oracle.arrays import NOBODY, normalising_exponent
 from stream.oracle.bracket import Bracket
 from stream.oracle.bulk_greedy import complete
 from stream.oracle.core import Core, find_core
@@ -53,8 +53,16 @@ def open_bracket(model: Model, knapsack: Knapsack) -> tuple[Bracket, Relaxation]
 
 
 def bracket_model(model: Model, knapsack: Knapsack, deadline: Deadline) -> Bracket:
-    bracket, relaxation = open_bracket(model, knapsack)
-    narrow(model, knapsack, relaxation, bracket, deadline)
+    """Very small or large values are solved at another scale. A power of two loses no digit."""
+    exponent = normalising_exponent(model.profits(np.zeros(model.table.width)))
+    scaled = model.scaled(exponent) if exponent else model
+    found, relaxation = open_bracket(scaled, knapsack)
+    narrow(scaled, knapsack, relaxation, found, deadline)
+    if not exponent:
+        return found
+    bracket = Bracket(model.value, knapsack)
+    bracket.offer(found.members)
+    bracket.cap(bracket.lower if found.closed else ldexp(found.upper, -exponent))
     return bracket
 
 

@@ -44,6 +44,9 @@ class CoverageModel:
         table, items = self.table.among(agents)
         return type(self)(table, self.caps[items], self.own[agents])
 
+    def scaled(self, exponent: int) -> Self:
+        return type(self)(self.table, np.ldexp(self.caps, exponent), np.ldexp(self.own, exponent))
+
     def levels_at(self, members: Indices) -> Floats:
         return self.caps * np.minimum(self.counts(members) / 2, 1.0)
 

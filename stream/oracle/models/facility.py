@@ -39,6 +39,9 @@ class FacilityModel:
     def among(self, agents: Indices) -> "FacilityModel":
         return FacilityModel(self.table.among(agents)[0])
 
+    def scaled(self, exponent: int) -> "FacilityModel":
+        return FacilityModel(self.table.scaled(exponent))
+
     def levels_at(self, members: Indices) -> Floats:
         best, second = self._best_two(self.table.entries(members))
         return (best + second) / 2

@@ -42,6 +42,9 @@ class FeaturesModel:
     def among(self, agents: Indices) -> "FeaturesModel":
         return FeaturesModel(self.table.among(agents)[0])
 
+    def scaled(self, exponent: int) -> "FeaturesModel":
+        return FeaturesModel(self.table.scaled(2 * exponent))
+
     def levels_at(self, members: Indices) -> Floats:
         return np.sqrt(self._totals(members)) / 2
 

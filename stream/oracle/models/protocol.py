@@ -34,6 +34,9 @@ class Model(Protocol):
     def among(self, agents: Indices) -> Self:
         """The same valuation, with only these agents for hire."""
 
+    def scaled(self, exponent: int) -> Self:
+        """The same valuation, with every set worth `2**exponent` times as much."""
+
     def levels_at(self, members: Indices) -> Floats:
         """The levels that suit a market in which this set is the best."""
 
