@@ -1,5 +1,6 @@
 """A market with its costs laid open: what a log holds, and what the oracle is allowed to see."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -11,7 +12,7 @@ from stream.agents import Agent, Demand
 from stream.errors import InputError
 from stream.events import Open
 from stream.events.codec import describe
-from stream.money import Money
+from stream.money import UNIT, Money
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,19 @@ class Market:
     demand: Demand = field(default_factory=Demand)
 
     def opening(self, budget: str | int | Decimal, auction: str = "auction", **terms: Any) -> Open:
-        """The `open` event for this market. `terms` are its other fields, such as `seed`."""
+        """The `open` event for this market. `terms` are its other fields, such as `seed`.
+
+        Amounts are in units of money, never in millionths. Text or a `Decimal` says so plainly.
+        An `int` of a million or more draws a warning, since it may well be `Money`.
+        """
+        amounts = {"budget": budget, "tick": terms.get("tick"), "rate": terms.get("rate")}
+        for name, amount in amounts.items():
+            if isinstance(amount, int) and amount >= UNIT:
+                warnings.warn(
+                    f"the {name} {amount} is read as {amount:,} units of money, not as millionths. "
+                    f'Pass "{amount}" if that is meant, or else format_money({amount})',
+                    stacklevel=2,
+                )
         try:
             return Open(
                 auction=auction,
