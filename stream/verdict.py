@@ -22,6 +22,8 @@ from stream.valuations import value_of
 
 MISSING = "missing costs"
 MISMATCHED = "mismatched costs"
+OVERSPENT = "overspent"
+OUT_OF_SEQUENCE = "broken sequence"
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Evidence:
     _costs: dict[str, tuple[Agent, Money]] = field(default_factory=dict)
     _kept: list[Agent] = field(default_factory=list)
     _spent: Money = 0
+    _seq: int = 0
     _result: Result | None = None
     _faults: Counter[str] = field(default_factory=Counter)
     _examples: dict[str, str] = field(default_factory=dict)
@@ -49,7 +52,8 @@ class Evidence:
         elif isinstance(event, Cost):
             agent = event.to_agent()
             entry = agent._replace(covers=tuple(map(intern, agent.covers))), round_up(event.cost)
-            if self._costs.setdefault(agent.id, entry) != entry:
+            first = self._costs.setdefault(agent.id, entry)
+            if first is not entry and _unordered(*first) != _unordered(*entry):
                 self._fault(f"{MISMATCHED}: agents with two different costs", agent.id)
         elif isinstance(event, DemandPart):
             self._parts.setdefault(event.part, event)
@@ -58,13 +62,20 @@ class Evidence:
 
     def take_decision(self, line: bytes) -> None:
         event = decode_output(line)
+        if not isinstance(event, Decision | Result):
+            return
+        if event.seq != self._seq + 1:
+            fault = "gaps" if event.seq > self._seq else "repeats"
+            self._fault(f"{OUT_OF_SEQUENCE}: {fault} in seq", f"{event.seq} after {self._seq}")
+        self._seq = max(self._seq, event.seq)
         if isinstance(event, Result):
-            self._result = event
-        if not isinstance(event, Decision) or self._result:
+            self._result = self._result or event
             return
         price = None if event.price is None else parse_money(event.price)
         if event.outcome == "hired":
             self._spent += price or 0
+        if self._result:  # A latecomer needs no cost.
+            return
         if event.agent not in self._costs:
             if self._header is None or event.position <= self._header.agents:
                 self._fault(f"{MISSING}: agents that arrived with no cost", event.agent)
@@ -86,6 +97,11 @@ class Evidence:
             f"{fault}: {count:,}, first {self._examples[fault]!r}"
             for fault, count in self._faults.items()
         ]
+        if self._spent != parse_money(result.spent):
+            problems.append(f"the hires cost {report.spent}, but the result says {result.spent}")
+        spent = max(self._spent, parse_money(result.spent))
+        if spent > parse_money(result.budget):
+            problems.append(f"{OVERSPENT}: {format_money(spent)} on a budget of {result.budget:f}")
         if header is None:
             problems.insert(0, f"{MISSING}: no market event was published")
         elif len(self._costs) < header.agents or len(self._parts) < header.parts:
@@ -100,8 +116,6 @@ class Evidence:
         published = header.budget, header.valuation, len(self._costs)
         if published != (result.budget, result.valuation, result.agents):
             problems.append(f"{MISMATCHED}: the budget, valuation or size is not the auction's")
-        if self._spent != parse_money(result.spent) or result.spent > result.budget:
-            problems.append(f"the hires cost {report.spent}, but the result says {result.spent}")
         demand = gather_demand(header.radius, (self._parts[n] for n in sorted(self._parts)))
         report.value = value_of(header.valuation, demand, self._kept)
         if not isclose(report.value, result.value, rel_tol=1e-9):
@@ -122,3 +136,8 @@ class Evidence:
     def _fault(self, fault: str, example: str) -> None:
         self._faults[fault] += 1
         self._examples.setdefault(fault, example)
+
+
+def _unordered(agent: Agent, cost: Money) -> tuple[Agent, Money]:
+    """Equal for a retry whose `covers` are in another order."""
+    return agent._replace(covers=sorted(agent.covers)), cost

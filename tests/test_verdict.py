@@ -1,0 +1,53 @@
+"""The oracle reads decisions, so it must not pass over a wrong one."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+
+from producers.wire import cost_line
+from stream.agents import Agent
+from stream.events import Decision, MarketHeader
+from stream.events.codec import encode
+from stream.market import Market
+from stream.simulation import play
+from stream.verdict import Evidence
+
+MARKET = Market("coverage", [Agent(n, covers=(n, "z" + n)) for n in "abc"], [0, 0, 0])
+OPENING = MARKET.opening(10, "spring", mechanism="fixed-rate", rate=2)
+A, B, C, RESULT = play(MARKET, OPENING, shuffle=False)  # Two are hired, for 4 each.
+HIRED_C = replace(C, outcome="hired", price=Decimal(4))
+LATE = Decision("spring", 5, "d", 4, "skipped")
+
+
+def problems(events, agents=MARKET.agents):
+    evidence = Evidence("spring")
+    header = MarketHeader(auction="spring", budget=10, agents=3, valuation="coverage")
+    for line in (encode(header), *(cost_line("spring", agent, 0) for agent in agents)):
+        evidence.take_cost(line)
+    for event in events:
+        evidence.take_decision(encode(event))
+    return evidence.report(time_limit=0).problems
+
+
+def test_honest_decisions_have_no_problem():
+    retried = [*MARKET.agents, Agent("a", covers=("za", "a"))]
+    assert problems([A, B, C, RESULT, LATE], retried) == []
+
+
+@pytest.mark.parametrize("agents", [MARKET.agents, []], ids=["with costs", "with none"])
+@pytest.mark.parametrize(
+    ("events", "problem"),
+    [
+        ([A, B, HIRED_C, replace(RESULT, spent=Decimal(12))], "overspent: 12 on a budget of 10"),
+        ([A, B, HIRED_C, RESULT], "overspent: 12 on a budget of 10"),
+        ([A, B, C, replace(RESULT, spent=Decimal(18))], "overspent: 18 on a budget of 10"),
+        ([A, B, C, RESULT, replace(HIRED_C, seq=5)], "overspent: 12 on a budget of 10"),
+        ([A, B, RESULT], "broken sequence: gaps in seq: 1, first '4 after 2'"),
+        ([B, C, RESULT], "broken sequence: gaps in seq: 1, first '2 after 0'"),
+        ([A, B, C, C, RESULT], "broken sequence: repeats in seq: 1, first '3 after 3'"),
+        ([A, B, C, RESULT, RESULT], "broken sequence: repeats in seq: 1, first '4 after 4'"),
+    ],
+)
+def test_an_overspend_or_a_broken_sequence_is_a_problem(events, problem, agents):
+    assert problem in problems(events, agents)
