@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from stream import draws
 from stream.auction.machine import Auction
-from stream.errors import DescentError
+from stream.errors import DescentError, InputError
 from stream.events import Decision, Open, Output, Result
 from stream.market import Market
 
@@ -19,15 +19,21 @@ def arrival_order(market: Market, seed: int, *, shuffle: bool = True) -> Sequenc
 
 
 def play(market: Market, opening: Open, *, shuffle: bool = True) -> Iterator[Decision | Result]:
-    """The decisions and then the result, just as the worker would publish them."""
+    """The decisions and then the result, just as the worker would publish them.
+
+    Raises `InputError` at an agent whom the worker would reject, as a replay stops there too.
+    """
     outbox: list[Output] = []
     auction = Auction(opening, market.demand, outbox)
     for index in arrival_order(market, opening.seed, shuffle=shuffle):
-        auction.arrive(market.agents[index], market.costs[index], _NO_TIME)
+        agent = market.agents[index]
+        try:
+            auction.check(agent)
+        except InputError as error:
+            raise InputError(f"the valuation rejects agent {agent.id!r}: {error}") from None
+        auction.arrive(agent, market.costs[index], _NO_TIME)
         if auction.failure:
-            raise DescentError(
-                f"the auction failed at {market.agents[index].id}: {auction.failure}"
-            )
+            raise DescentError(f"the auction failed at {agent.id}: {auction.failure}")
         decision = outbox[-1]
         assert isinstance(decision, Decision)
         outbox.clear()

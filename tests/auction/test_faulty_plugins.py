@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import pytest
 
+from producers.wire import arrival_line
+from stream.agents import Agent
+from stream.errors import InputError
+from stream.events.codec import encode
+from stream.market import Market
 from stream.mechanisms import MECHANISMS, Mechanism, Pass, Quote, Wait
+from stream.simulation import play
 from stream.valuations import VALUATIONS
 from tests.houses import Driver, event, of_type
 
@@ -107,3 +113,23 @@ def test_a_spendthrift_mechanism_cannot_break_the_budget(monkeypatch):
     arrivals = (event("arrival", agent=agent, reserve=0) for agent in "abcd")
     result = Driver().send(event("open", budget=9, agents=4, mechanism="custom"), *arrivals)[-1]
     assert (result.hired, result.spent) == (2, 8)
+
+
+class Picky(Fragile):
+    def check(self, agent):
+        if agent.data.get("fault") == "check":
+            raise InputError("no licence")
+
+
+def test_simulate_hires_nobody_whom_the_worker_rejects(monkeypatch):
+    monkeypatch.setitem(VALUATIONS._loaded, "picky", Picky)
+    market = Market("picky", [Agent("a"), Agent("b", data={"fault": "check"})], [0, 0])
+    opening = market.opening(9, "spring", mechanism="fixed-rate", rate=1)
+    arrivals = (arrival_line("spring", agent, 0) for agent in market.agents)
+    *_, decision, reject = Driver().send(encode(opening), *arrivals)
+    assert reject.cause == "no licence"
+
+    events = play(market, opening, shuffle=False)
+    assert next(events) == decision
+    with pytest.raises(InputError, match="rejects agent 'b': no licence"):
+        next(events)
