@@ -4,7 +4,7 @@ Nothing in a record can stop the partition. What cannot be applied becomes a rej
 record's other lines go on.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from datetime import datetime
 
 from stream import limits
@@ -14,7 +14,7 @@ from stream.auction.state import SavedHouse
 from stream.auction.vetting import publishable
 from stream.errors import DescentError, InputError
 from stream.events import Arrival, DemandPart, Expire, Input, Open, Output, Reject, Response
-from stream.events.codec import decode_input, split_record
+from stream.events.codec import decode_input, split_record, wrapping
 
 WRONG_PARTITION = "wrong partition"
 _NAMELESS = ""  # No auction has this id.
@@ -25,6 +25,12 @@ class House:
         self.offset = 0
         """The next offset to apply."""
         self.running: dict[str, Listing] = {}
+        self.published_rejects: Container[tuple[int, int | None]] = ()
+        """For an audit: the offset and line of each reject that was published.
+
+        A worker that kept `covers` in the order sent rejected a retry in another order. The log
+        does not say which worker read it, and such a retry changes nothing either way.
+        """
         self._partition = partition
         self._partition_of = partition_of
         self._outbox: list[Output] = []
@@ -52,7 +58,7 @@ class House:
                 if event is not None:
                     if listing is None or event.auction != listing.id:
                         listing = self._find(event, key)
-                    self._dispatch(listing, event, now)
+                    self._dispatch(listing, event, number, now)
             except InputError as error:
                 self._reject(error, key, number, lines[number - 1])
         if listing:
@@ -102,7 +108,9 @@ class House:
 
     def _find(self, event: Input, key: bytes | None) -> Listing:
         if key != event.auction.encode():
-            raise InputError("the record's key is not the event's auction id")
+            cause = "the record's key is not the event's auction id"
+            wrapped = wrapping(key or b"", "key")
+            raise InputError(f"{cause}: {wrapped}" if wrapped else cause)
         listing = self._listings.get(event.auction)
         if listing is None:
             if (home := self._partition_of(key)) != self._partition:
@@ -120,10 +128,12 @@ class House:
         self._unsaved[listing.id] = listing
         return listing
 
-    def _dispatch(self, listing: Listing, event: Input, now: datetime) -> None:
+    def _dispatch(self, listing: Listing, event: Input, number: int, now: datetime) -> None:
         # `isinstance` is slow on pydantic's classes when it says no.
         if type(event) is Arrival:
-            listing.arrive(event, now)
+            may_be_reordered = not listing.arrive(event, now) and len(event.covers or ()) > 1
+            if may_be_reordered and (self.offset - 1, number) in self.published_rejects:
+                raise InputError("a repeat with its covers in another order")
         elif type(event) is Response:
             listing.respond(event, now)
         elif type(event) is Expire:

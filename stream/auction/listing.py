@@ -5,11 +5,13 @@ has changed anything.
 """
 
 import json
+from collections.abc import Sequence
 from datetime import datetime
 
 from pydantic_core import to_jsonable_python
 
 from stream import limits
+from stream.agents import Agent
 from stream.auction.machine import CLOSED, FAILED, Answer, Auction, past_declared
 from stream.auction.roster import Roster, fingerprint
 from stream.auction.state import Ending, SavedListing
@@ -17,7 +19,7 @@ from stream.auction.vetting import check_state, revive
 from stream.errors import InputError
 from stream.events import Arrival, Decision, DemandPart, Expire, Open, Output, Response
 from stream.events.inputs import gather_demand
-from stream.money import round_up
+from stream.money import Money, round_up
 
 _OPENING = 0  # Its key among the fingerprints of the numbered demand parts.
 
@@ -78,15 +80,17 @@ class Listing:
         except Exception as error:
             self.auction.fail(error)
 
-    def arrive(self, event: Arrival, now: datetime) -> None:
+    def arrive(self, event: Arrival, now: datetime) -> bool:
+        """False for a repeat."""
         agent, auction = event.to_agent(), self.auction
         reserve = None if event.reserve is None else round_up(event.reserve)
-        arrival = fingerprint((*agent, reserve))
+        arrival = _arrival_fingerprint(agent, sorted(agent.covers), reserve)
         earlier = self.roster.arrival(agent.id)
         if earlier is not None:
-            if earlier != arrival:
+            # A stored checkpoint may hold the fingerprint of `covers` in the order that was sent.
+            if earlier not in (arrival, _arrival_fingerprint(agent, agent.covers, reserve)):
                 raise InputError("a conflicting repeat: this agent has arrived with other fields")
-            return
+            return False
         if auction is None:
             self._skip_latecomer(agent.id)
         else:
@@ -100,6 +104,7 @@ class Listing:
             auction.check(agent)
             auction.arrive(agent, reserve, now)
         self.roster.note_arrival(agent.id, arrival)
+        return True
 
     def respond(self, event: Response, now: datetime) -> None:
         answer: Answer = "hired" if event.accept else "declined"
@@ -202,6 +207,11 @@ class Listing:
         ending.arrived += 1
         seq = ending.arrived + 1  # The result took one number.
         self._outbox.append(Decision(self.id, seq, agent, ending.arrived, "skipped", ending.reason))
+
+
+def _arrival_fingerprint(agent: Agent, covers: Sequence[str], reserve: Money | None) -> int:
+    name, value, _, *traits = agent
+    return fingerprint((name, value, covers, *traits, reserve))
 
 
 def _setup_fingerprint(event: Open | DemandPart) -> int:

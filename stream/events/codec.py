@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json
@@ -91,7 +91,26 @@ def describe(error: ValidationError, *, skip: int = 0) -> str:
     return f"{path}: {cause}" if path else cause
 
 
+def wrapping(content: bytes, part: Literal["key", "value"]) -> str | None:
+    """What a serializer has put around a record's key or value, if anything, and the cure."""
+    converter = f"{part}.converter=org.apache.kafka.connect.storage.StringConverter"
+    # The magic byte, and the first of the id's four. One zero alone may be UTF-16.
+    if content.startswith(b"\0\0"):
+        return (
+            f"the {part} has Schema Registry framing (a zero byte and a schema id). "
+            f"Send plain UTF-8 text, with StringSerializer or {converter}"
+        )
+    envelope = parse_object(content) or {}
+    if envelope.keys() != {"schema", "payload"}:
+        return None
+    is_text = isinstance(envelope["payload"], str)  # JsonConverter would still put it in quotes.
+    cure = converter if is_text else f"{part}.converter.schemas.enable=false"
+    return f"the {part} is in a Kafka Connect envelope (schema and payload). Set {cure}"
+
+
 def _diagnose(line: bytes, error: ValidationError) -> str:
+    if wrapped := wrapping(line, "value"):
+        return wrapped
     try:
         line.decode()
     except UnicodeDecodeError as bad:
