@@ -37,6 +37,10 @@ Answer = Literal["hired", "declined", "expired"]
 CLOSED = "the auction was closed"
 FAILED = "the auction failed"
 OVER_BUDGET = Pass("the price is above what is left of the budget")
+PREDICTABLE = (
+    "The seed was 0, the default, so the draws were predictable. "
+    "Give an auction with real sellers a random seed."
+)
 
 
 def past_declared(agents: int) -> str:
@@ -275,6 +279,12 @@ class Auction:
             self.fail(error)
 
     def _note(self) -> str | None:
+        # A checkpoint does not record whether the 0 was written out, and either way it is known.
+        predictable = self.mechanism.randomised and self._terms.seed == 0
+        sentences = self._why_little_was_bought(), PREDICTABLE if predictable else None
+        return " ".join(filter(None, sentences)) or None
+
+    def _why_little_was_bought(self) -> str | None:
         if self.tally.hired and not self.tally.kept:
             return (
                 f"All {self.tally.hired} hires were paid and discarded, because the output set "

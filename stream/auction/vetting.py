@@ -44,6 +44,7 @@ class Vetted(Mechanism):
         self.name = publishable(getattr(mechanism, "name", name))
         self.state_class: type = type(mechanism.state)
         self.tracks, self.parallel = index(mechanism.tracks), bool(mechanism.parallel)
+        self.randomised = bool(getattr(mechanism, "randomised", False))
 
     @property
     def state(self) -> Any:

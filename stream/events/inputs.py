@@ -57,6 +57,7 @@ class Open(Message):
     mechanism: Id | None = None
     """By default `red` for a monotone valuation, and `nm-red` for the others."""
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
+    """Fixes every draw. With 0, sellers can predict them, and the result's `note` says so."""
     tick: ExactAmount = Decimal("0.000001")
     """Prices are rounded down to a multiple of this."""
     window: Annotated[int, Field(ge=1, le=limits.WINDOW)] = DEFAULT_WINDOW

@@ -29,6 +29,7 @@ class Record:
 class Dynkin(Mechanism):
     name = "dynkin"
     parallel = True
+    randomised = True
     state: Record
 
     def __init__(self, terms: Terms) -> None:

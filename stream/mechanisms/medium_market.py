@@ -23,6 +23,7 @@ class Sample:
 class MediumMarket(Mechanism):
     name = "medium-market"
     parallel = True
+    randomised = True
     state: Sample
 
     def __init__(self, terms: Terms) -> None:

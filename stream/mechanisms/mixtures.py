@@ -19,12 +19,12 @@ NM_POSTED_PRICE: Odds = {Dynkin: 136_000, NonMonotoneRed: 44_800}
 
 def posted_price(terms: Terms) -> Mechanism:
     """PostedPrice, for monotone submodular valuations."""
-    return draws.choose(terms.seed, "branch", POSTED_PRICE)(terms)
+    return _draw(POSTED_PRICE, terms)
 
 
 def nm_posted_price(terms: Terms) -> Mechanism:
     """Its counterpart for valuations that are not monotone."""
-    return draws.choose(terms.seed, "branch", NM_POSTED_PRICE)(terms)
+    return _draw(NM_POSTED_PRICE, terms)
 
 
 def hedged_paced(terms: Terms) -> Mechanism:
@@ -32,3 +32,9 @@ def hedged_paced(terms: Terms) -> Mechanism:
     if draws.uniform(terms.seed, "hedge") < terms.hedge:
         return posted_price(terms) if terms.monotone else nm_posted_price(terms)
     return Paced(terms)
+
+
+def _draw(odds: Odds, terms: Terms) -> Mechanism:
+    branch = draws.choose(terms.seed, "branch", odds)(terms)
+    branch.randomised = True  # Even `red`, which draws nothing itself.
+    return branch

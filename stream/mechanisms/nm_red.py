@@ -15,6 +15,7 @@ OUTPUT_ODDS = {"S1": 3, "S2": 3, "T1": 2, "T2": 2}
 class NonMonotoneRed(Red):
     name = "nm-red"
     tracks = 2
+    randomised = True
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)

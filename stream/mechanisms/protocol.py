@@ -85,6 +85,8 @@ class Mechanism(Protocol):
     If so, it must raise `Wait` whenever their answers could change its reply, and must give the
     same reply when asked again about the same position.
     """
+    randomised: bool = False
+    """Whether it draws from `Terms.seed`, so that a known seed lets sellers foresee it."""
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
         """Price the next agent."""

@@ -75,6 +75,7 @@ class Pace:
 class Paced(Mechanism):
     name = "paced"
     parallel = True
+    randomised = True
     state: Pace
 
     def __init__(self, terms: Terms) -> None:
