@@ -8,7 +8,7 @@ from stream.valuations import Valuation
 
 
 class Standing(NamedTuple):
-    """Whether a market meets a guarantee's condition, and if that is not plain, why."""
+    """Whether a market meets a guarantee's condition, and unless it does, the reason."""
 
     status: Literal["met", "not met", "unknown"]
     reason: str | None = None
@@ -18,7 +18,7 @@ class Standing(NamedTuple):
 class Guarantee:
     """OPT / E[value] <= `ratio`, for submodular valuations with `least <= OPT / vmax <= most`.
 
-    Every guarantee also assumes a random order of arrival, and no cost above the budget.
+    `standing` has the assumptions that every guarantee shares.
     """
 
     ratio: float
@@ -47,24 +47,37 @@ class Guarantee:
         *,
         affordable: bool,
         shuffled: bool,
+        whole_ticks: bool = True,
     ) -> Standing:
-        """`opt_in_vmax` bounds OPT / vmax, and `affordable` says no cost is above the budget."""
+        """The one judgement of whether the bound applies. Each assumption is a line below.
+
+        `opt_in_vmax` bounds OPT / vmax. `affordable` says that no cost is above the budget, and
+        `whole_ticks` that every cost is a multiple of the tick, as it is of the default one.
+        Only then does rounding a price down never turn an acceptance into a refusal.
+        """
         low, high = opt_in_vmax
         if objection := self.objection(valuation):
             return Standing("not met", objection)
-        if high < self.least or low > self.most:
-            return Standing("not met")
-        if not affordable:
-            return Standing("not met", "a cost is above the budget")
-        if low < self.least or high > self.most:
-            return Standing("unknown", "OPT is not known closely enough")
-        return Standing("met") if shuffled else Standing("unknown", "the order is the file's")
+        breaches = (
+            (high < self.least, Standing("not met", "OPT is too small")),
+            (low > self.most, Standing("not met", "OPT is too large")),
+            (not affordable, Standing("not met", "a cost is above the budget")),
+            (not whole_ticks, Standing("not met", "a cost is not a multiple of the tick")),
+            (
+                low < self.least or high > self.most,
+                Standing("unknown", "OPT is not known closely enough"),
+            ),
+            (not shuffled, Standing("unknown", "the order is the file's")),
+        )
+        return next((standing for found, standing in breaches if found), Standing("met"))
 
 
+# The paper's 326 for MediumMarket is for multipliers from its formula. The six that it prints,
+# which we use, give 356, and leave the mixture's bound as it is: see docs/mechanisms.md.
 _PROVEN = {
     "red": Guarantee(640, monotone_only=True, least=8_000),
     "nm-red": Guarantee(44_800, monotone_only=False, least=50_000),
-    "medium-market": Guarantee(326, monotone_only=True, least=29, most=8_000),
+    "medium-market": Guarantee(356, monotone_only=True, least=29, most=8_000),
     "dynkin": Guarantee(80, monotone_only=False, most=29),
     "posted-price": Guarantee(1_046, monotone_only=True),
     "nm-posted-price": Guarantee(181_000, monotone_only=False),

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+from stream.auction.machine import PREDICTABLE
+from stream.money import parse_money
 from stream.plurals import counted
 from stream.report.figures import number
 from stream.report.study import Study, Trial
@@ -31,13 +33,18 @@ def _about_the_market(study: Study) -> str | None:
         return "No agent has any value. Check the valuation and its columns."
     if study.unaffordable == len(study.market.agents):
         return "Every agent costs more than the whole budget. Check its unit, or raise --budget."
+    budget = parse_money(study.first.budget)
+    if min(study.market.costs) > budget - budget % study.tick:
+        return "No multiple of the tick covers a cost and fits the budget. Try a finer --tick."
     if study.opt and study.opt.upper <= 0:
         return "No agent within the budget has any value. Try a larger --budget."
     return None
 
 
 def _from_the_mechanism(trial: Trial) -> str | None:
-    notes = Counter(result.note for result in trial.results if result.note)
+    # A study's sellers are simulated, so a seed that they could guess explains nothing.
+    causes = ((result.note or "").removesuffix(PREDICTABLE).strip() for result in trial.results)
+    notes = Counter(filter(None, causes))
     if not notes:
         return None
     note, runs = notes.most_common(1)[0]

@@ -9,7 +9,7 @@ from stream.events.costs import Bounds, Ratio
 from stream.experiments import Summary, summarise
 from stream.market import Market
 from stream.mechanisms.guarantees import Guarantee, Standing, guarantee_of
-from stream.money import parse_money
+from stream.money import Money, parse_money
 from stream.report.trace import Trace
 from stream.valuations import VALUATIONS, Valuation
 
@@ -40,7 +40,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Study:
-    """Trials on one market, all with the same budget, seed and number of runs."""
+    """Trials on one market, all with the same budget, tick, seed and number of runs."""
 
     title: str
     market: Market
@@ -57,6 +57,10 @@ class Study:
     @property
     def seed(self) -> int:
         return self.trials[0].opening.seed
+
+    @property
+    def tick(self) -> Money:
+        return parse_money(self.trials[0].opening.tick)
 
     @property
     def runs(self) -> int:
@@ -76,6 +80,12 @@ class Study:
         """How many agents cost more than the whole budget."""
         budget = parse_money(self.first.budget)
         return sum(cost > budget for cost in self.market.costs)
+
+    @cached_property
+    def whole_ticks(self) -> bool:
+        """Whether every cost is a multiple of the tick."""
+        tick = self.tick
+        return not any(cost % tick for cost in self.market.costs)
 
     @property
     def opt_in_vmax(self) -> tuple[float, float] | None:
@@ -103,7 +113,11 @@ class Study:
             return None
         size = self.opt_in_vmax or self._size_without_opt()
         return guarantee, guarantee.standing(
-            self.valuation, size, affordable=not self.unaffordable, shuffled=self.shuffled
+            self.valuation,
+            size,
+            affordable=not self.unaffordable,
+            shuffled=self.shuffled,
+            whole_ticks=self.whole_ticks,
         )
 
     def _size_without_opt(self) -> tuple[float, float]:

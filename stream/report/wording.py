@@ -10,8 +10,8 @@ from stream.report.study import Study, Trial
 
 ASSUMPTIONS = (
     "Ratio is OPT over the mean value, and the paper's bound is the most that it can be in "
-    "expectation. The bounds assume a random order, a known number of agents, and no cost above "
-    "the budget. vmax is the largest value of one agent."
+    "expectation. The bounds assume a random order, a known number of agents, and costs that "
+    "are multiples of the tick and within the budget. vmax is the largest value of one agent."
 )
 
 

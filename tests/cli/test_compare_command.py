@@ -18,7 +18,7 @@ def test_each_bound_says_whether_the_market_meets_its_condition(descent, equals)
     } == {
         "red": (640, "not met"),
         "nm-red": (44_800, "not met"),
-        "medium-market": (326, "met"),
+        "medium-market": (356, "met"),
         "dynkin": (80, "not met"),
         "posted-price": (1046, "met"),
         "nm-posted-price": (181_000, "met"),

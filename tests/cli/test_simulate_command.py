@@ -143,3 +143,22 @@ def test_a_run_that_buys_nothing_has_no_ratio_and_says_why(descent, four):
     ran = descent("simulate", four, "--budget", 10, "--json")
     assert (ran.json["value"], ran.json["ratio"]) == (0, None)
     assert "Too few agents for a descent" in ran.err
+
+
+def test_a_tick_that_rules_out_every_hire_voids_the_bound_wherever_it_is_shown(descent):
+    Path("dear.csv").write_text("agent,cost\n" + "".join(f"a{n},10.2\n" for n in range(20)))
+    terms = ("dear.csv", "--budget", 10.5, "--tick", 1, "--mechanism", "posted-price")
+    reason = "a cost is not a multiple of the tick"
+    ran = descent("simulate", *terms, "--report", "report.html")
+    for shown in (ran.out, Path("report.html").read_text()):
+        assert f"not met: {reason}" in " ".join(shown.split())
+    figures = descent("simulate", *terms, "--json").json
+    assert (figures["value"], figures["guarantee"]["reason"]) == (0, reason)
+    assert "finer --tick" in figures["note"]
+
+
+def test_a_seed_of_0_draws_no_warning_when_the_sellers_are_simulated(descent, equals, four):
+    ran = descent("simulate", equals, "--budget", 50, "--mechanism", "paced", "--seed", 0, "--json")
+    assert (ran.json["note"], "predictable" in ran.err) == (None, False)
+    few = descent("simulate", four, "--budget", 10, "--mechanism", "nm-red", "--seed", 0, "--json")
+    assert few.json["note"].endswith("Try the paced mechanism.")

@@ -51,3 +51,19 @@ def test_what_was_bought_bounds_opt_when_it_is_not_solved(study_of):
         "not met",
         "not met",
     ]
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "terms", "budget", "reason"),
+    [
+        ("posted-price", {"tick": "0.25"}, 100, None),
+        ("posted-price", {"tick": "0.3"}, 100, "a cost is not a multiple of the tick"),
+        ("paced", {"tick": "2", "hedge": 0.5}, 100, "a cost is not a multiple of the tick"),
+        ("posted-price", {}, "0.5", "a cost is above the budget"),
+        ("red", {}, 100, "OPT is too small"),
+        ("dynkin", {}, 100, "OPT is too large"),
+    ],
+)
+def test_a_bound_that_does_not_apply_says_why(study_of, mechanism, terms, budget, reason):
+    study = study_of(mechanism, terms=terms, budget=budget, opt=(100, 100))
+    assert study.guarantee(study.trials[0])[1] == ("not met" if reason else "met", reason)
