@@ -79,6 +79,16 @@ class House:
         listing = self.running.get(auction_id)
         return bool(listing and listing.auction and agent in listing.auction.open_offers)
 
+    def count_decisions(self) -> int:
+        """How many decisions and results have been published in all."""
+        running = (listing.auction for listing in self.running.values())
+        endings = (listing.ending for listing in self._listings.values())
+        decided = sum(auction.tally.decided for auction in running if auction)
+        return decided + sum(ending.arrived + 1 for ending in endings if ending)
+
+    def count_rejects(self) -> int:
+        return sum(self._rejects.values())
+
     def save(self, *, whole: bool) -> SavedHouse:
         """The changes since the last save, or everything."""
         listings = self._listings if whole else self._unsaved

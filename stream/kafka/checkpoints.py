@@ -4,11 +4,14 @@ A checkpoint is a snapshot followed by the changes of each later commit. They ar
 that fit a record, and the parts are keyed 0, 1, 2 and so on. A new snapshot starts again at 0, so
 compaction drops what it replaces, and the state is always all that follows the last part 0.
 
-A part's value is a line of JSON, `{"version": 1, "more": false}`, and then its bytes.
+A part's value is a line of JSON, `{"version": 1, "more": false}`, and then its bytes. The line of
+a save's last part also has `ends`: how the other topics ended once that save was committed.
 """
 
 import json
 import re
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
@@ -17,6 +20,7 @@ from stream.auction.house import House
 from stream.auction.state import SavedHouse
 from stream.errors import DescentError
 from stream.events.codec import describe
+from stream.kafka.settings import Topic
 
 VERSION = 1
 PART_BYTES = 500_000
@@ -30,10 +34,37 @@ BARRIER = (b"barrier", _LAST)
 """A new owner commits this and reads up to it, and has then seen every earlier commit."""
 
 
+class Tail(NamedTuple):
+    """The end of an output partition: it has exactly `records` records from `offset` on.
+
+    It counts from a record of an earlier commit, so it can be written beside the records that it
+    counts, before their offsets are known.
+    """
+
+    offset: int
+    records: int
+
+
+@dataclass(slots=True)
+class Ends:
+    """What a restore compares with the input and output topics, to notice a lost tail."""
+
+    outputs: dict[Topic, Tail]
+    last_input: tuple[int, int] | None = None
+    """The offset and the CRC-32 of the last record that was applied."""
+
+
+_ENDS = TypeAdapter(Ends)
+
+
 class Checkpoint:
     """Feed it the topic's records, `restore` once, and then `save` with every commit."""
 
     def __init__(self) -> None:
+        self.offset = 0
+        """The next input offset, as of the last save."""
+        self.ends = Ends({})
+        """Saved with the state. Checkpoints of the first release have none."""
         self._parts: list[tuple[bool, bytes]] = []
         self._broken = False
         self._next_part = 0
@@ -52,6 +83,7 @@ class Checkpoint:
             if key == BARRIER[0]:
                 return
             number, more = int(key or b""), header["more"]
+            self.ends = _ENDS.validate_python(header.get("ends", {"outputs": {}}))
         except (ValueError, TypeError, KeyError):
             raise DescentError("the checkpoint topic holds a record that no worker wrote") from None
         if number == 0:
@@ -91,6 +123,7 @@ class Checkpoint:
                 self._change_bytes += len(payload)
         assert state is not None
         self._next_part, self._parts = len(self._parts), []
+        self.offset = state.offset
         house.restore(state)
         return True
 
@@ -107,9 +140,10 @@ class Checkpoint:
             self._next_part, self._snapshot_bytes, self._change_bytes = 0, len(payload), 0
         else:
             self._change_bytes += len(payload)
-        records = []
+        self.offset, records = house.offset, []
+        last = to_json({"version": VERSION, "more": False, "ends": self.ends}) + b"\n"
         for start in range(0, len(payload), PART_BYTES):
-            header = _MORE if start + PART_BYTES < len(payload) else _LAST
+            header = _MORE if start + PART_BYTES < len(payload) else last
             records.append((b"%d" % self._next_part, header + payload[start : start + PART_BYTES]))
             self._next_part += 1
         return records

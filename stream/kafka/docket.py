@@ -8,6 +8,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
+from math import inf
 from time import monotonic
 
 from aiokafka import ConsumerRecord, TopicPartition
@@ -24,11 +25,13 @@ from stream.kafka.reader import (
     started,
 )
 from stream.kafka.settings import KafkaSettings, Topic
+from stream.kafka.tenure import Progress
 from stream.kafka.transaction import Committer
 
 log = logging.getLogger(__name__)
 
 _SOURCES: tuple[Topic, ...] = ("costs", "decisions")
+_LAG_SECONDS = 2
 _RESULT = b'{"type":"result"'  # How the worker's results begin, so decisions need no parsing.
 
 
@@ -46,14 +49,14 @@ class Case:
 @dataclass
 class Docket:
     settings: KafkaSettings
-    partition: int
+    progress: Progress
     time_limit: float
     patience: float
     """How long to wait for costs after the last sign of life."""
     solver: asyncio.Lock
 
     async def serve(self) -> None:
-        settings, partition = self.settings, self.partition
+        settings, partition = self.settings, self.progress.partition
         async with (
             Committer(settings, "oracle", partition) as committer,
             started(committed_consumer(settings, auto_offset_reset="earliest")) as consumer,
@@ -70,13 +73,22 @@ class Docket:
             while True:
                 for place, records in (await consumer.getmany(timeout_ms=200)).items():
                     self._note(places[place], records)
+                    self.progress.note()
                 due = [key for key, case in self._cases.items() if self._is_due(case)]
-                if (
-                    due
-                    and await consumer.position(costs)
-                    >= (await consumer.end_offsets([costs]))[costs]
-                ):
-                    await self._hear(due[0], committer)
+                if not due and monotonic() - self.progress.at < _LAG_SECONDS:
+                    continue
+                written = await consumer.high_watermarks(places)
+                behind = [p for p in places if await consumer.position(p) < written[p]]
+                if due and costs not in behind:
+                    self.progress.at = inf  # The solver has a time limit of its own.
+                    try:
+                        await self._hear(due[0], committer)
+                    finally:
+                        self.progress.note()
+                elif behind:
+                    self.progress.cause = f"a transaction may be open on {behind[0].topic}"
+                else:
+                    self.progress.note()
 
     def _note(self, topic: Topic, records: list[ConsumerRecord]) -> None:
         now = monotonic()
@@ -123,7 +135,7 @@ class Docket:
 
     async def _values(self, key: bytes, topic: Topic) -> AsyncIterator[bytes]:
         case = self._cases[key]
-        async with PartitionReader(self.settings, topic, self.partition) as reader:
+        async with PartitionReader(self.settings, topic, self.progress.partition) as reader:
             async for batch in reader.read(case.first[topic], case.last[topic] + 1):
                 if values := [r.value for r in batch if r.key == key and r.value]:
                     yield b"\n".join(values)

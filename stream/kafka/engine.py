@@ -12,16 +12,17 @@ thrown away.
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from time import monotonic
 from typing import Protocol
+from zlib import crc32
 
 from stream.auction.house import WRONG_PARTITION, House
 from stream.events import Decision, Expire, Offer, Output, Reject, Result
 from stream.events.codec import OUTPUT_ENCODERS, encode
 from stream.kafka import metrics
-from stream.kafka.checkpoints import Checkpoint
+from stream.kafka.checkpoints import Checkpoint, Tail
 from stream.kafka.reader import PartitionReader
 from stream.kafka.settings import Topic
 from stream.kafka.timers import Timers
@@ -58,15 +59,18 @@ class Engine:
         committer: Committer,
         reader: PartitionReader,
         check_layout: Callable[[], Awaitable[None]],
+        unpublished: Sequence[Output] = (),
     ) -> None:
         self.house = house
-        self.committed = house.offset
+        self.committed = checkpoint.offset
         self.committing = asyncio.Lock()
         self._checkpoint = checkpoint
         self._committer = committer
         self._reader = reader
         self._check_layout = check_layout
         self._timers = Timers(house, datetime.now(UTC))
+        self._unpublished = unpublished
+        self._last_applied: InputRecord | None = None
         self._events = 0
         self._first_applied: datetime | None = None
         self._timers_checked = 0.0
@@ -102,15 +106,14 @@ class Engine:
         if house.offset == self.committed and not expired and not tell_group:
             return
 
-        records: dict[Topic, Iterator[Record]] = {}
+        outputs: defaultdict[Topic, list[Output]] = defaultdict(list)
+        for event in (*self._unpublished, *house.take_outputs()):
+            outputs[TOPIC_OF[type(event)]].append(event)
+        records = {topic: _encoded(events) for topic, events in outputs.items()}
         if house.offset != self.committed:
-            records["checkpoints"] = iter(self._checkpoint.save(house))
+            records["checkpoints"] = self._save(outputs)
         if expired:
             records["input"] = ((event.auction.encode(), encode(event)) for event in expired)
-        outputs: defaultdict[Topic, list[Output]] = defaultdict(list)
-        for event in house.take_outputs():
-            outputs[TOPIC_OF[type(event)]].append(event)
-        records.update((topic, _encoded(events)) for topic, events in outputs.items())
 
         async with self.committing:
             if any(map(_is_misrouted, outputs.get("rejects", ()))):
@@ -119,6 +122,9 @@ class Engine:
                 )  # The record may be right, and the partition count wrong.
             await self._committer.commit(records, {"input": house.offset} if tell_group else None)
 
+        self._unpublished = ()
+        for topic in outputs:
+            self._checkpoint.ends.outputs[topic] = Tail(self._committer.last_offsets[topic], 1)
         if self._first_applied:
             offers = (event for event in outputs.get("offers", ()) if isinstance(event, Offer))
             self._timers.start(offers, delay=datetime.now(UTC) - self._first_applied)
@@ -127,8 +133,18 @@ class Engine:
         metrics.count_commit(self._events, outputs, monotonic() - clock)
         self.committed, self._events, self._first_applied = house.offset, 0, None
 
+    def _save(self, outputs: Mapping[Topic, Sequence[Output]]) -> Iterator[Record]:
+        """The checkpoint's records, with the ends that the topics will have after this commit."""
+        ends = self._checkpoint.ends
+        for topic, events in outputs.items():
+            offset, records = ends.outputs[topic]
+            ends.outputs[topic] = Tail(offset, records + len(events))
+        if last := self._last_applied:
+            ends.last_input = last.offset, crc32(last.value or b"")
+        return iter(self._checkpoint.save(self.house))
+
     async def _apply(self, record: InputRecord) -> None:
-        now = datetime.now(UTC)
+        now, self._last_applied = datetime.now(UTC), record
         self._first_applied = self._first_applied or now
         self._events += self.house.apply(record.offset, record.key, record.value, now)
         if self._events >= _EVENTS_PER_COMMIT:

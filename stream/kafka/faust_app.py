@@ -12,23 +12,53 @@ from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
+from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, StreamT
-from faust.types.auth import CredentialsT
 from faust.types.tuples import Message
 
-from stream.kafka.headers import tolerate_any_header
+from stream.kafka.connection import retry
 from stream.kafka.settings import KafkaSettings
-from stream.kafka.tenure import heartbeat_seconds
+from stream.kafka.tenure import group_member
+from stream.kafka.workarounds import Consumer
 
 
-class _ConsumerOnly(faust.App):
+class ConsumerApp(faust.App):
+    """An app that only consumes, and does so through our own `Consumer`.
+
+    Faust's would read uncommitted records, and it has no setting for that.
+    """
+
     logger = logging.getLogger("faust.app")
+    settings: KafkaSettings
+    member: Consumer | None = None
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
         enable_kafka_producer = False
 
     async def on_first_start(self) -> None:
         """Faust would make folders for Tables here."""
+
+    async def keep_alive(self) -> None:
+        if self.member:
+            await self.consumer._thread.call_thread(self.member.keep_alive)  # type: ignore[attr-defined]
+
+    def _new_consumer(self) -> Any:
+        app = self
+
+        class Thread(driver.AIOKafkaConsumerThread):
+            async def on_start(self) -> None:
+                await retry(super().on_start)
+                app.member = self._consumer
+
+            def _create_worker_consumer(self, transport: Any) -> Consumer:
+                return group_member(app.settings, "worker", max_poll_records=200)
+
+        class Driver(driver.Consumer):
+            def _new_consumer_thread(self) -> Thread:
+                return Thread(self, loop=self.loop, beacon=self.beacon)
+
+        self.transport.Consumer = Driver  # type: ignore[misc]
+        return super()._new_consumer()
 
 
 def build_app(
@@ -37,20 +67,11 @@ def build_app(
     on_record: Callable[[Message], None],
     on_assigned: Callable[[set[int]], Awaitable[None]],
     on_revoked: Callable[[], Awaitable[None]],
-) -> faust.App:
+) -> ConsumerApp:
     """Call this on the running event loop."""
-    tolerate_any_header()
-    app = _ConsumerOnly(
+    app = ConsumerApp(
         settings.group("worker"),
         broker=[f"kafka://{address}" for address in settings.broker.split(",")],
-        broker_credentials=_credentials(settings),
-        broker_session_timeout=settings.session_seconds,
-        broker_heartbeat_interval=heartbeat_seconds(settings),
-        broker_max_poll_records=200,
-        broker_rebalance_timeout=30,
-        broker_request_timeout=settings.session_seconds + 35,
-        consumer_auto_offset_reset="earliest",
-        consumer_metadata_max_age_ms=5000,
         env={},  # Or variables such as BROKER_URL would win over these arguments.
         key_serializer="raw",
         value_serializer="raw",
@@ -61,9 +82,7 @@ def build_app(
         topic_disable_leader=True,
         web_enabled=False,
     )
-    # Faust has no setting for the isolation level: its consumer reads committed records only when
-    # this is true. Setting it here, and not `exactly_once`, leaves Faust's own transactions off.
-    app.consumer.in_transaction = True
+    app.settings = settings
 
     @app.agent(app.topic(settings.topic("input"), acks=False))
     async def auctions(stream: StreamT[bytes]) -> None:
@@ -85,13 +104,13 @@ def build_app(
 class Cursor:
     """Faust's place in one partition. A rebalance may take it away, and then nothing is known."""
 
-    app: faust.App
+    app: ConsumerApp
     place: TP
 
     def end(self) -> int:
         """The end of the committed records as of Faust's last fetch, or 0."""
         try:
-            return self.app.consumer.highwater(self.place) or 0
+            return (self.app.member and self.app.member.last_stable_offset(self.place)) or 0
         except (AssertionError, KafkaError):
             return 0
 
@@ -99,15 +118,3 @@ class Cursor:
         """Spare Faust the records below `offset`. If this fails, they merely come twice."""
         with suppress(Exception):
             await asyncio.wait_for(self.app.consumer.seek_wait({self.place: offset}), 1)
-
-
-def _credentials(settings: KafkaSettings) -> CredentialsT | None:
-    context = settings.ssl_context()
-    if settings.password is None:
-        return faust.SSLCredentials(context) if context else None
-    return faust.SASLCredentials(
-        username=settings.username,
-        password=settings.password.get_secret_value(),
-        mechanism=settings.sasl_mechanism,
-        ssl_context=context,
-    )

@@ -14,6 +14,7 @@ EVENTS = Counter("descent_events", "Input events committed", registry=REGISTRY)
 OUTPUTS = Counter("descent_outputs", "Events published", ["topic"], registry=REGISTRY)
 RECOVERIES = Counter("descent_recoveries", "Partitions dropped after a fault", registry=REGISTRY)
 COMMITS = Histogram("descent_commit_seconds", "Time to commit a transaction", registry=REGISTRY)
+HEALTHY = Gauge("descent_healthy", "1 while /health answers 200", registry=REGISTRY)
 LAG = Gauge("descent_lag", "Input offsets not yet committed", ["partition"], registry=REGISTRY)
 AUCTIONS = Gauge("descent_open_auctions", "Auctions running", ["partition"], registry=REGISTRY)
 

@@ -1,20 +1,25 @@
 """What an operator sees of a running service: /metrics, /health, and logs as JSON lines."""
 
+import asyncio
 import json
 import logging
+from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
+from math import inf
+from time import monotonic
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from stream.errors import DescentError
-from stream.kafka.metrics import REGISTRY
+from stream.kafka.metrics import HEALTHY, REGISTRY
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 9464
+_REPEAT_SECONDS = 30
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
@@ -39,6 +44,8 @@ async def serve_monitoring(
     app.add_routes([web.get("/health", health), web.get("/metrics", metrics)])
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
+    HEALTHY.set_function(lambda: problem() is None)
+    watcher = asyncio.create_task(_log_health(problem))
     try:
         choices = [DEFAULT_PORT, 0] if port is None else [port]
         for choice in choices:
@@ -55,7 +62,43 @@ async def serve_monitoring(
         )
         yield
     finally:
+        watcher.cancel()
         await runner.cleanup()
+
+
+async def _log_health(problem: Callable[[], str | None]) -> None:
+    """Log a problem when it begins, now and then while it lasts, and when it ends."""
+    started, logged = monotonic(), None
+    while True:
+        await asyncio.sleep(1)
+        if not (found := problem()):
+            if logged:
+                log.info("healthy again")
+            started, logged = -inf, None
+        elif monotonic() - (logged or started) > _REPEAT_SECONDS:
+            log.warning("unhealthy", extra={"cause": found})
+            logged = monotonic()
+
+
+class RepeatFilter(logging.Filter):
+    """Lets each of a library's log statements through now and then, with a count of the rest."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._passed_at: dict[tuple[str, int], float] = {}
+        self._dropped: Counter[tuple[str, int]] = Counter()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith("stream."):
+            return True
+        statement = record.pathname, record.lineno
+        if record.created - self._passed_at.get(statement, -inf) < _REPEAT_SECONDS:
+            self._dropped[statement] += 1
+            return False
+        self._passed_at[statement] = record.created
+        if dropped := self._dropped.pop(statement, 0):
+            record.repeats = dropped
+        return True
 
 
 class JsonLines(logging.Formatter):
@@ -76,6 +119,7 @@ def log_as_json() -> None:
     """To standard error. Libraries log warnings only: below that they can print whole records."""
     handler = logging.StreamHandler()
     handler.setFormatter(JsonLines())
+    handler.addFilter(RepeatFilter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("stream").setLevel(logging.INFO)
     logging.captureWarnings(True)

@@ -6,13 +6,16 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 
+from stream.kafka.cluster import check_coordinators
 from stream.kafka.docket import Docket
-from stream.kafka.reader import committed_consumer, started
+from stream.kafka.reader import started
 from stream.kafka.settings import KafkaSettings
-from stream.kafka.tenure import end, heartbeat_seconds, hold
+from stream.kafka.tenure import Progress, end, group_member, hold, poll_group
 from stream.kafka.topics import prepare_topics
 
 log = logging.getLogger(__name__)
+
+_STALL_SECONDS = 30
 
 
 class Oracle(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -22,28 +25,27 @@ class Oracle(ConsumerRebalanceListener):  # type: ignore[misc]
         self._settings, self._time_limit, self._patience = settings, time_limit, patience
         self._solver = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
+        self._progress: list[Progress] = []
         self._has_joined = False
 
     def problem(self) -> str | None:
         """Why the oracle is unhealthy, if it is."""
-        return None if self._has_joined else "not in the consumer group"
+        if not self._has_joined:
+            return "not in the consumer group"
+        return next(filter(None, (each.problem(_STALL_SECONDS) for each in self._progress)), None)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set."""
         settings = self._settings
         await prepare_topics(settings)
-        self._member = committed_consumer(
-            settings,
-            group_id=settings.group("oracle"),
-            session_timeout_ms=int(settings.session_seconds * 1000),
-            heartbeat_interval_ms=int(heartbeat_seconds(settings) * 1000),
-            rebalance_timeout_ms=30_000,
-        )
+        await check_coordinators(settings, "oracle")
+        self._member = group_member(settings, "oracle")
         async with started(self._member):
             self._member.subscribe([settings.topic("costs")], listener=self)
             try:
                 while not stop.is_set():
-                    await self._member.getmany(timeout_ms=200)  # Paused: this shows we are alive.
+                    # Its partitions are paused, so this only shows the group that we are alive.
+                    await poll_group(self._member.getmany(timeout_ms=200))
                     for task in self._tasks:
                         if task.done():
                             task.result()
@@ -54,9 +56,12 @@ class Oracle(ConsumerRebalanceListener):  # type: ignore[misc]
     async def on_partitions_assigned(self, assigned: list[TopicPartition]) -> None:
         self._member.pause(*assigned)
         numbers = sorted(place.partition for place in assigned)
-        for number in numbers:
-            docket = Docket(self._settings, number, self._time_limit, self._patience, self._solver)
-            self._tasks.append(asyncio.create_task(hold(self._settings, number, docket.serve)))
+        self._progress = [Progress(number) for number in numbers]
+        for progress in self._progress:
+            docket = Docket(
+                self._settings, progress, self._time_limit, self._patience, self._solver
+            )
+            self._tasks.append(asyncio.create_task(hold(self._settings, progress, docket.serve)))
         self._has_joined = True
         log.info("oracle ready", extra={"partitions": numbers})
 

@@ -16,7 +16,7 @@ from stream.kafka.faust_app import Cursor
 from stream.kafka.reader import PartitionReader
 from stream.kafka.recovery import recover
 from stream.kafka.settings import KafkaSettings
-from stream.kafka.tenure import end, hold
+from stream.kafka.tenure import Progress, end, hold
 from stream.kafka.topics import check_partitions
 from stream.kafka.transaction import Committer
 
@@ -41,26 +41,21 @@ class Partition:
     """
 
     def __init__(
-        self, settings: KafkaSettings, number: int, partitions: int, cursor: Cursor
+        self, settings: KafkaSettings, number: int, partitions: int, cursor: Cursor, republish: bool
     ) -> None:
-        self._cursor = cursor
+        self._cursor, self._republish = cursor, republish
         self._settings, self._number, self._partitions = settings, number, partitions
         self._engine: Engine | None = None
         self._inbox: deque[InputRecord] = deque()
         self._inbox_bytes = 0
         self._known_end = 0
         self._wake = asyncio.Event()
-        self._progress_at = monotonic()
-        self.task = asyncio.create_task(hold(settings, number, self._serve))
+        self.progress = Progress(number)
+        self.task = asyncio.create_task(hold(settings, self.progress, self._serve))
 
     @property
     def ready(self) -> bool:
         return self._engine is not None
-
-    @property
-    def stalled_seconds(self) -> float:
-        """The time since the partition last made progress or was seen to have no lag."""
-        return monotonic() - self._progress_at
 
     def deliver(self, record: InputRecord) -> None:
         if self._engine and self._inbox_bytes < _INBOX_BYTES:
@@ -84,9 +79,14 @@ class Partition:
             Committer(settings, "worker", number) as committer,
             PartitionReader(settings, "input", number) as reader,
         ):
-            house, checkpoint = await recover(settings, number, self._partitions, committer)
+            state = await recover(
+                settings, number, self._partitions, committer, republish=self._republish
+            )
+            house = state.house
             check_layout = partial(check_partitions, settings, self._partitions)
-            engine = Engine(house, checkpoint, committer, reader, check_layout)
+            engine = Engine(
+                house, state.checkpoint, committer, reader, check_layout, state.unpublished
+            )
             seconds = round(monotonic() - began, 3)
             log.info(
                 "partition restored",
@@ -125,20 +125,24 @@ class Partition:
         while True:
             with suppress(KafkaError, TimeoutError):  # An unknown lag counts as no progress.
                 reached = engine.committed
-                stable = await reader.end()
+                written, stable = await reader.high_watermark(), await reader.end()
                 if stable < reached:
                     raise DescentError(
                         f"input partition {self._number} has shrunk from {reached} to {stable}: "
                         "records were lost, or the topic was deleted"
                     )
                 moved = engine.committed != last_committed
-                if moved or stable <= engine.committed:
-                    self._progress_at = monotonic()
+                if moved or written <= engine.committed:
+                    self.progress.note()
+                elif stable <= engine.committed:
+                    self.progress.cause = (
+                        f"another producer's transaction is open at {reader.topic} offset {stable}"
+                    )
                 if not moved:
                     # Faust may have resumed past records, with none after them to show the hole.
                     self._known_end = max(self._known_end, last_end)
                 last_end, last_committed = stable, engine.committed
-                lag = max(0, stable - engine.committed)
+                lag = max(0, written - engine.committed)
                 metrics.gauge_partition(self._number, lag, len(engine.house.running))
             await asyncio.sleep(_LAG_SECONDS)
 

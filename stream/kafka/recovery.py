@@ -1,59 +1,206 @@
-"""Takes over a partition: reads its checkpoint, and refuses to go on if anything was lost."""
+"""Takes over a partition: restores its checkpoint, and checks it against the other topics.
 
+A transaction keeps the checkpoint and the outputs together, but a power cut or an unclean leader
+election can still take the end of one topic and leave the others. Then:
+
+- A checkpoint that is behind the outputs is brought up to them from the input log, which must
+  give exactly what was published. Nothing is published again.
+- Outputs that are behind the checkpoint stop the worker, since a payer may have read the lost
+  hires. With `republish` they are derived again from the whole input log.
+- Input that is behind the checkpoint stops the worker.
+"""
+
+import logging
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import partial
+from zlib import crc32
+
+from aiokafka import ConsumerRecord
 
 from stream.auction.house import House
 from stream.errors import DescentError
-from stream.kafka.checkpoints import BARRIER, Checkpoint
+from stream.events import Output
+from stream.events.codec import encode, parse_object
+from stream.kafka.checkpoints import BARRIER, Checkpoint, Tail
+from stream.kafka.engine import TOPIC_OF
 from stream.kafka.reader import PartitionReader
 from stream.kafka.settings import KafkaSettings, Topic
 from stream.kafka.topics import partition_of
 from stream.kafka.transaction import Committer
 
+log = logging.getLogger(__name__)
+
 _OUTPUTS: tuple[Topic, ...] = ("offers", "decisions", "rejects")
+# The clock sets an expiry, and a release may word a message differently. Neither moves money.
+_NOT_COMPARED = {"expiry", "cause", "excerpt", "note", "reason"}
+_CURE = "Restore the topic, or move to a new --prefix; the decisions topic says what is owed"
+
+
+class LostOutputsError(DescentError):
+    """An output topic lacks records that were committed."""
+
+
+@dataclass
+class Recovered:
+    house: House
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    unpublished: list[Output] = field(default_factory=list)
+    """Outputs of input that the house has applied, for the next commit."""
 
 
 async def recover(
-    settings: KafkaSettings, partition: int, partitions: int, committer: Committer
-) -> tuple[House, Checkpoint]:
-    """The state as of the last commit. The committer has already fenced the last owner."""
-    house = House(partition, partial(partition_of, partitions=partitions))
-    checkpoint = Checkpoint()
-    barrier = (await committer.commit({"checkpoints": [BARRIER]}))["checkpoints"]
-    try:
-        async with PartitionReader(settings, "checkpoints", partition) as reader:
-            start, _ = await reader.bounds()
-            async for batch in reader.read(start, barrier + 1):
-                for record in batch:
-                    if record.offset < barrier:
-                        checkpoint.feed(record.key, record.value)
-        if not checkpoint.restore(house):
-            await _check_nothing_published(settings, partition)
-            # From here on a missing checkpoint is a lost one, even if no output ever commits.
-            await committer.commit({"checkpoints": checkpoint.save(house)})
-        await _check_input(settings, partition, house.offset)
-    except DescentError as error:
-        # A newer owner's work can look like damage. If there is one, this commit fails instead.
-        await committer.commit({"checkpoints": [BARRIER]})
-        raise DescentError(f"partition {partition} cannot be restored: {error}") from error
-    return house, checkpoint
+    settings: KafkaSettings,
+    partition: int,
+    partitions: int,
+    committer: Committer,
+    *,
+    republish: bool = False,
+) -> Recovered:
+    """A state that accounts for all that was published. The committer has fenced the last owner."""
+    new_house = partial(House, partition, partial(partition_of, partitions=partitions))
+    await committer.commit({"checkpoints": [BARRIER]})
+    async with AsyncExitStack() as stack:
+        readers = {
+            topic: await stack.enter_async_context(PartitionReader(settings, topic, partition))
+            for topic in ("checkpoints", "input", *_OUTPUTS)
+        }
+        try:
+            state = Recovered(new_house())
+            await _restore(state, readers["checkpoints"], committer.last_offsets["checkpoints"])
+            try:
+                await _reconcile(state, readers)
+            except LostOutputsError:
+                if not republish:
+                    raise
+                log.warning("publishing lost outputs again", extra={"partition": partition})
+                state = Recovered(new_house())
+                await _reconcile(state, readers)
+        except DescentError as error:
+            # A newer owner's work can look like damage. If there is one, this commit fails instead.
+            await committer.commit({"checkpoints": [BARRIER]})
+            raise DescentError(f"partition {partition} cannot be restored: {error}") from error
+    tails = state.checkpoint.ends.outputs
+    committer.last_offsets |= {topic: tail.offset for topic, tail in tails.items() if tail.records}
+    return state
 
 
-async def _check_nothing_published(settings: KafkaSettings, partition: int) -> None:
+def difference(published: bytes | None, derived: Output) -> str | None:
+    """How a published output differs from the one that the input log gives, if it does."""
+    if published == (line := encode(derived)):
+        return None
+    found = parse_object(published or b"") or {}
+    for name, expected in (parse_object(line) or {}).items():
+        if name not in _NOT_COMPARED and found.get(name) != expected:
+            return (
+                f"has {name} {found.get(name)!r}, but the input log gives {expected!r} "
+                f"({derived.type} {derived.seq} of auction {derived.auction!r})"
+            )
+    return None
+
+
+async def _restore(state: Recovered, reader: PartitionReader, barrier: int) -> None:
+    start, _ = await reader.bounds()
+    async for record in reader.records(start, barrier + 1):
+        state.checkpoint.feed(record.key, record.value)
+    state.checkpoint.restore(state.house)
+
+
+async def _reconcile(state: Recovered, readers: dict[Topic, PartitionReader]) -> None:
+    await _check_input(state, readers["input"])
+    tails, surplus, trimmed = state.checkpoint.ends.outputs, {}, None
     for topic in _OUTPUTS:
-        async with PartitionReader(settings, topic, partition) as reader:
-            if await reader.end():
-                raise DescentError(
-                    f"{settings.topic(topic)} has outputs but {settings.topic('checkpoints')} has "
-                    "no checkpoint: it was lost to retention, or the topic was deleted"
-                )
-
-
-async def _check_input(settings: KafkaSettings, partition: int, offset: int) -> None:
-    async with PartitionReader(settings, "input", partition) as reader:
-        start, end = await reader.bounds()
-    if not start <= offset <= end:
+        reader, expected = readers[topic], tails.get(topic) or _tail_by_count(state.house, topic)
+        start, _ = await reader.bounds()
+        if expected and start > expected.offset:
+            trimmed = reader.topic
+        tails[topic], extra = await _check_output(reader, start, expected)
+        if extra is not None:
+            surplus[topic] = reader.records(extra, tails[topic].offset + 1)
+    if trimmed and (surplus or not state.house.offset):
         raise DescentError(
-            f"{settings.topic('input')} holds offsets {start} to {end}, but {offset} is next: "
-            "input was lost to retention, or the topic was deleted"
+            f"there are outputs with no checkpoint, and {trimmed} has lost some to retention, so "
+            f"they cannot be told from new ones. {_CURE}"
         )
+    if surplus:
+        behind = state.house.offset
+        await _replay(state, readers["input"], surplus)
+        where = {"partition": readers["input"].partition, "from": behind, "to": state.house.offset}
+        log.warning("checkpoint mended from the input log", extra=where)
+
+
+async def _check_input(state: Recovered, reader: PartitionReader) -> None:
+    start, end = await reader.bounds()
+    if not start <= state.house.offset <= end:
+        raise DescentError(
+            f"{reader.topic} holds offsets {start} to {end}, but {state.house.offset} is next: "
+            f"input was lost to retention or a crash, or the topic was deleted. {_CURE}"
+        )
+    offset, checksum = state.checkpoint.ends.last_input or (-1, 0)
+    if offset >= start:
+        found = [crc32(record.value or b"") async for record in reader.records(offset, offset + 1)]
+        if found != [checksum]:
+            raise DescentError(
+                f"{reader.topic} has lost its end: offset {offset} is not the record that was "
+                f"applied. {_CURE}"
+            )
+
+
+def _tail_by_count(house: House, topic: Topic) -> Tail | None:
+    """For a checkpoint with no ends. The state counts all but finished auctions' offers."""
+    if topic == "offers":
+        return None if house.offset else Tail(0, 0)
+    return Tail(0, house.count_decisions() if topic == "decisions" else house.count_rejects())
+
+
+async def _check_output(
+    reader: PartitionReader, start: int, expected: Tail | None
+) -> tuple[Tail, int | None]:
+    """The partition's tail, and the offset of its first record beyond the expected ones."""
+    end = await reader.settled_end()
+    offset, records = expected or (start, None)
+    found, last, extra = 0, None, None
+    async for record in reader.records(max(start, offset), end):
+        if found == records:
+            extra = record.offset
+        found, last = found + 1, record.offset
+
+    trimmed = start > offset  # By retention, so that too few records prove nothing.
+    if records and (end < offset + records or (found < records and not trimmed)):
+        raise LostOutputsError(
+            f"{reader.topic} has lost records that were committed, from offset {offset} on. A "
+            "payer may have read them. Restore the topic; or, once every reader drops repeats by "
+            "auction and seq, start a worker with --republish to derive them again"
+        )
+    return (Tail(start, 0) if last is None else Tail(last, 1)), extra
+
+
+async def _replay(
+    state: Recovered,
+    reader: PartitionReader,
+    surplus: Mapping[Topic, AsyncIterator[ConsumerRecord]],
+) -> None:
+    """Apply input until it has explained every output that the checkpoint knows nothing of."""
+    upcoming = {topic: await anext(records) for topic, records in surplus.items()}
+    async with aclosing(reader.records(state.house.offset, await reader.end())) as records:
+        async for record in records:
+            state.house.apply(record.offset, record.key, record.value, datetime.now(UTC))
+            state.checkpoint.ends.last_input = record.offset, crc32(record.value or b"")
+            for event in state.house.take_outputs():
+                if (published := upcoming.pop(topic := TOPIC_OF[type(event)], None)) is None:
+                    state.unpublished.append(event)
+                elif problem := difference(published.value, event):
+                    raise DescentError(
+                        f"{published.topic} offset {published.offset} {problem}. {_CURE}"
+                    )
+                elif following := await anext(surplus[topic], None):
+                    upcoming[topic] = following
+            if not upcoming:
+                return
+    first = next(iter(upcoming.values()))
+    raise DescentError(
+        f"{first.topic} has an output at offset {first.offset} that no checkpoint and no input "
+        f"accounts for. {_CURE}"
+    )

@@ -12,6 +12,10 @@ from stream.errors import InputError
 Topic = Literal[
     "input", "offers", "decisions", "rejects", "costs", "reports", "checkpoints", "layout"
 ]
+Role = Literal["worker", "oracle"]
+
+REQUEST_SECONDS = 8
+"""How long a broker has to answer. A cluster drops a frozen broker in about as long."""
 
 
 class KafkaSettings(BaseSettings):
@@ -66,7 +70,7 @@ class KafkaSettings(BaseSettings):
     def topic(self, name: Topic) -> str:
         return f"{self.prefix}.{name}"
 
-    def group(self, role: Literal["worker", "oracle"]) -> str:
+    def group(self, role: Role) -> str:
         return f"{self.prefix}.{role}"
 
     def ssl_context(self) -> ssl.SSLContext | None:
@@ -97,4 +101,9 @@ class KafkaSettings(BaseSettings):
         }
 
     def client_options(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.broker, "client_id": self.prefix, **self.security()}
+        return {
+            "bootstrap_servers": self.broker,
+            "client_id": self.prefix,
+            "request_timeout_ms": REQUEST_SECONDS * 1000,
+            **self.security(),
+        }

@@ -4,12 +4,13 @@ import asyncio
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from time import time
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
-from aiokafka import AIOKafkaProducer, TopicPartition, errors
+from aiokafka import TopicPartition
 
-from stream.errors import DescentError
-from stream.kafka.settings import KafkaSettings, Topic
+from stream.kafka.connection import RETRY_SECONDS, root_cause
+from stream.kafka.settings import KafkaSettings, Role, Topic
+from stream.kafka.workarounds import Producer
 
 Record: TypeAlias = tuple[bytes | None, bytes]
 """A key and a value."""
@@ -17,39 +18,23 @@ Record: TypeAlias = tuple[bytes | None, bytes]
 _BATCH_BYTES = 900_000
 _COMMIT_SECONDS = 60
 _STOP_SECONDS = 3
-_REFUSALS = (
-    errors.TopicAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.ClusterAuthorizationFailedError,
-    errors.MessageSizeTooLargeError,
-)
 
 
 class CommitError(Exception):
     """The commit may or may not have happened. Drop all state, and start again from the log."""
 
 
-def raise_if_permanent(error: BaseException) -> None:
-    """Trying again cannot mend a missing permission or a broker's limit."""
-    cause: BaseException | None = error
-    while cause:
-        if isinstance(cause, _REFUSALS):
-            raise DescentError(f"Kafka refused: {cause}. Check the ACLs and limits") from error
-        cause = cause.__cause__
-
-
 class Committer:
     """Entering it fences the partition's last owner, whose open transaction is then aborted."""
 
-    def __init__(
-        self, settings: KafkaSettings, role: Literal["worker", "oracle"], partition: int
-    ) -> None:
+    def __init__(self, settings: KafkaSettings, role: Role, partition: int) -> None:
+        self.last_offsets: dict[Topic, int] = {}
+        """Of the newest record known in each topic. A write at or below one shows a lost tail."""
         self._settings = settings
         self._group = settings.group(role)
         self._partition = partition
-        self._producer = AIOKafkaProducer(
-            **settings.client_options(),
+        self._producer = Producer(
+            settings,
             transactional_id=f"{self._group}-{partition}",
             transaction_timeout_ms=_COMMIT_SECONDS * 1000,
             max_batch_size=_BATCH_BYTES,
@@ -58,7 +43,8 @@ class Committer:
 
     async def __aenter__(self) -> Self:
         try:
-            await self._producer.start()
+            async with asyncio.timeout(RETRY_SECONDS):
+                await self._producer.start()
         except BaseException:
             await self.__aexit__()
             raise
@@ -74,13 +60,13 @@ class Committer:
         self,
         records: Mapping[Topic, Iterable[Record]],
         offsets: Mapping[Topic, int] | None = None,
-    ) -> dict[Topic, int]:
-        """Publish in one transaction, and return the offset of each topic's last batch."""
+    ) -> None:
+        """Publish in one transaction."""
         try:
             async with asyncio.timeout(_COMMIT_SECONDS):
                 await self._producer.begin_transaction()
                 # Together, so that one request adds every topic to the transaction.
-                sent = await asyncio.gather(*(self._send(t, records[t]) for t in records))
+                await asyncio.gather(*(self._send(t, records[t]) for t in records))
                 if offsets:
                     await self._producer.send_offsets_to_transaction(
                         {
@@ -91,11 +77,10 @@ class Committer:
                     )
                 await self._producer.commit_transaction()
         except Exception as error:
-            raise CommitError(repr(error)) from error
-        return dict(zip(records, sent, strict=True))
+            raise CommitError(repr(root_cause(error))) from error
 
-    async def _send(self, topic: Topic, records: Iterable[Record]) -> int:
-        stamp, last = int(time() * 1000), -1
+    async def _send(self, topic: Topic, records: Iterable[Record]) -> None:
+        stamp = int(time() * 1000)
         batch = self._producer.create_batch()
         for key, value in records:
             if batch.append(timestamp=stamp, key=key, value=value) is None:
@@ -103,11 +88,13 @@ class Committer:
                 batch = self._producer.create_batch()
                 batch.append(timestamp=stamp, key=key, value=value)
         if batch.record_count():
-            last = await self._deliver(topic, batch)
-        return last
+            await self._deliver(topic, batch)
 
-    async def _deliver(self, topic: Topic, batch: Any) -> int:
+    async def _deliver(self, topic: Topic, batch: Any) -> None:
         # `commit_transaction` waits for a batch but ignores its failure, so each is awaited here.
         name = self._settings.topic(topic)
         delivery = await self._producer.send_batch(batch, name, partition=self._partition)
-        return int((await delivery).offset)
+        first = (await delivery).offset
+        if first <= self.last_offsets.get(topic, -1):
+            raise CommitError(f"{name} has lost records from offset {first} on")
+        self.last_offsets[topic] = first + batch.record_count() - 1

@@ -9,20 +9,25 @@ from aiokafka.errors import KafkaError
 from faust.types.tuples import TP, Message
 
 from stream.errors import DescentError
+from stream.kafka.cluster import check_coordinators
 from stream.kafka.faust_app import Cursor, build_app
 from stream.kafka.partition import Partition
 from stream.kafka.settings import KafkaSettings
+from stream.kafka.tenure import poll_group
 from stream.kafka.topics import check_partitions, prepare_topics
 
 log = logging.getLogger(__name__)
 
+_GROUP_SECONDS = 0.5
 _LAYOUT_SECONDS = 5
 _LEAVE_SECONDS = 15
 
 
 class Worker:
-    def __init__(self, settings: KafkaSettings, stall_seconds: float) -> None:
-        self._settings = settings
+    def __init__(
+        self, settings: KafkaSettings, stall_seconds: float, republish: bool = False
+    ) -> None:
+        self._settings, self._republish = settings, republish
         self._stall_seconds = stall_seconds
         self._count = 0
         self._partitions: dict[int, Partition] = {}
@@ -37,21 +42,23 @@ class Worker:
             return "starting"
         if self._unassigned_since and monotonic() - self._unassigned_since > self._stall_seconds:
             return "cannot rejoin the consumer group"
-        for number, partition in self._partitions.items():
-            if (seconds := partition.stalled_seconds) > self._stall_seconds:
-                return f"partition {number} may lag and has made no progress for {seconds:.0f} s"
-        return None
+        problems = (p.progress.problem(self._stall_seconds) for p in self._partitions.values())
+        return next(filter(None, problems), None)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set. Raises `DescentError` when going on could lose money."""
         self._count = await prepare_topics(self._settings)
+        await check_coordinators(self._settings, "worker")
         app = self._app = build_app(
             self._settings,
             on_record=self._deliver,
             on_assigned=self._assign,
             on_revoked=self._release,
         )
-        duties = [asyncio.create_task(app.start()), asyncio.create_task(self._watch_layout())]
+        duties = [
+            asyncio.create_task(duty)
+            for duty in (app.start(), self._watch_layout(), self._watch_group())
+        ]
         try:
             while not stop.is_set():
                 for task in (*duties, *(p.task for p in self._partitions.values())):
@@ -83,7 +90,11 @@ class Worker:
         # A number past the count means that the topic grew, which `_watch_layout` will report.
         self._partitions = {
             number: Partition(
-                self._settings, number, self._count, Cursor(self._app, TP(topic, number))
+                self._settings,
+                number,
+                self._count,
+                Cursor(self._app, TP(topic, number)),
+                self._republish,
             )
             for number in sorted(numbers)
             if number < self._count
@@ -100,6 +111,11 @@ class Worker:
         if ready and not self._announced:
             self._announced = True
             log.info("worker ready", extra={"partitions": list(self._partitions)})
+
+    async def _watch_group(self) -> None:
+        while True:
+            await asyncio.sleep(_GROUP_SECONDS)
+            await poll_group(self._app.keep_alive())
 
     async def _watch_layout(self) -> None:
         while True:
