@@ -7,8 +7,9 @@ written to the layout topic, where no later change to the others can touch it.
 
 import asyncio
 import json
-import logging
-from typing import get_args
+from collections.abc import Collection
+from time import monotonic
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -19,12 +20,16 @@ from stream.errors import DescentError
 from stream.kafka.cluster import admin_client, check_connection
 from stream.kafka.reader import PartitionReader
 from stream.kafka.settings import KafkaSettings, Topic
+from stream.kafka.topic_rules import REPLICAS, TOPICS, Config, check_configs, new_config
 
-log = logging.getLogger(__name__)
+# Brokers learn of a new topic one by one, so one that does not know it is asked again.
+_CREATION_SECONDS = 30
+_LAG_SECONDS = 3
 
-_TOPICS: tuple[Topic, ...] = get_args(Topic)
-_KEEP_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_COMPACT = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+
+class _Shape(NamedTuple):
+    partitions: int
+    replicas: int
 
 
 def partition_of(key: bytes, partitions: int) -> int:
@@ -36,29 +41,29 @@ async def count_partitions(settings: KafkaSettings) -> int:
     """The partition count of a pipeline that a worker has already set up."""
     await check_connection(settings)
     async with admin_client(settings) as admin:
-        counts = await _partition_counts(admin, settings)
-    if "input" not in counts:
+        shapes = await _shapes(admin, settings)
+    if "input" not in shapes:
         raise DescentError(
             f"{settings.broker} has no topic {settings.topic('input')} that this user may see: "
             "start `descent worker` first, or check --prefix"
         )
-    return counts["input"]
+    return shapes["input"].partitions
 
 
 async def prepare_topics(settings: KafkaSettings) -> int:
     """Create what is missing, check what is there, and return the partition count."""
     await check_connection(settings)
     async with admin_client(settings) as admin:
-        counts = await _partition_counts(admin, settings)
-        if "input" not in counts:
+        shapes = await _shapes(admin, settings)
+        if "input" not in shapes:
             # Alone and first, so that processes which start together agree on one count.
-            counts = await _create(admin, settings, {"input": settings.partitions})
-        missing = {t: 1 if t == "layout" else counts["input"] for t in _TOPICS if t not in counts}
-        if missing:
-            await _create(admin, settings, missing)
-        await _check_retention(admin, settings)
-    await check_partitions(settings, counts["input"])
-    partitions = await _first_count(settings, counts["input"])
+            shapes = await _create(admin, settings, {"input": settings.partitions})
+        count = shapes["input"].partitions
+        if missing := {t: 1 if t == "layout" else count for t in TOPICS if t not in shapes}:
+            shapes |= await _create(admin, settings, missing)
+        check_configs(settings, await _configs(admin, settings, shapes))
+    await check_partitions(settings, count)
+    partitions = await _first_count(settings, count)
     await check_partitions(settings, partitions)
     return partitions
 
@@ -66,11 +71,11 @@ async def prepare_topics(settings: KafkaSettings) -> int:
 async def check_partitions(settings: KafkaSettings, partitions: int) -> None:
     """Raise unless every topic still has this many partitions."""
     async with admin_client(settings) as admin:
-        counts = await _partition_counts(admin, settings)
-    for topic in _TOPICS:
-        if (count := counts.get(topic)) is None:
+        shapes = await _shapes(admin, settings, TOPICS, _LAG_SECONDS)
+    for topic in TOPICS:
+        if topic not in shapes:
             raise DescentError(f"the topic {settings.topic(topic)} was deleted")
-        if topic != "layout" and count != partitions:
+        if topic != "layout" and (count := shapes[topic].partitions) != partitions:
             raise DescentError(
                 f"the partition count changed: {settings.topic(topic)} has {count}, but this "
                 f"pipeline has {partitions}. Auctions would move and could be paid twice; "
@@ -78,55 +83,74 @@ async def check_partitions(settings: KafkaSettings, partitions: int) -> None:
             )
 
 
-async def _partition_counts(
-    admin: AIOKafkaAdminClient, settings: KafkaSettings
-) -> dict[Topic, int]:
-    # Asking for a topic by name could make the broker create it, with unsafe defaults.
-    found = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
-    return {t: found[settings.topic(t)] for t in _TOPICS if found.get(settings.topic(t))}
+async def _shapes(
+    admin: AIOKafkaAdminClient,
+    settings: KafkaSettings,
+    expected: Collection[Topic] = (),
+    seconds: float = 0,
+) -> dict[Topic, _Shape]:
+    """Our topics that exist, after waiting up to `seconds` for the expected ones."""
+    deadline = monotonic() + seconds
+    while True:
+        # Asking for a topic by name could make the broker create it, with unsafe defaults.
+        found = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
+        shapes = {
+            topic: _Shape(len(partitions), min(len(each["replicas"]) for each in partitions))
+            for topic in TOPICS
+            if (partitions := found.get(settings.topic(topic)))
+        }
+        if shapes.keys() >= set(expected) or monotonic() > deadline:
+            return shapes
+        await asyncio.sleep(0.1)
 
 
 async def _create(
     admin: AIOKafkaAdminClient, settings: KafkaSettings, wanted: dict[Topic, int]
-) -> dict[Topic, int]:
-    replicas = settings.replication or min(3, len((await admin.describe_cluster())["brokers"]))
-    durable = {"min.insync.replicas": str(replicas // 2 + 1 if replicas > 2 else 1)}
-    response = await admin.create_topics(
-        [
-            NewTopic(
-                settings.topic(topic),
-                count,
-                replicas,
-                topic_configs=durable | (_COMPACT if topic == "checkpoints" else _KEEP_FOREVER),
-            )
-            for topic, count in wanted.items()
-        ]
-    )
+) -> dict[Topic, _Shape]:
+    # A client sees only the brokers that are up. The controller also counts those that are down,
+    # so it is asked for the most replicas first.
+    for replicas in [settings.replication] if settings.replication else range(REPLICAS, 0, -1):
+        response = await admin.create_topics(
+            [
+                NewTopic(settings.topic(t), count, replicas, topic_configs=new_config(t, replicas))
+                for t, count in wanted.items()
+            ]
+        )
+        codes = {code for _, code, *_ in response.topic_errors}
+        if errors.InvalidReplicationFactorError.errno not in codes:
+            break
     for name, code, *message in response.topic_errors:
         if code not in (errors.NoError.errno, errors.TopicAlreadyExistsError.errno):
             cause = (message and message[0]) or errors.for_code(code).__name__
             raise DescentError(f"cannot create the topic {name}: {cause}")
-    for _ in range(300):
-        counts = await _partition_counts(admin, settings)
-        if counts.keys() >= wanted.keys():
-            return counts
+    shapes = await _shapes(admin, settings, wanted, _CREATION_SECONDS)
+    if not shapes.keys() >= wanted.keys():
+        raise DescentError(f"the topics {settings.prefix}.* were created but did not appear")
+    return shapes
+
+
+async def _configs(
+    admin: AIOKafkaAdminClient, settings: KafkaSettings, shapes: dict[Topic, _Shape]
+) -> dict[Topic, Config]:
+    topics = {settings.topic(topic): topic for topic in TOPICS}
+    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in topics]
+    deadline = monotonic() + _LAG_SECONDS
+    while True:
+        (response,) = await admin.describe_configs(resources)
+        codes = {code for code, *_ in response.resources}
+        if errors.UnknownTopicOrPartitionError.errno not in codes or monotonic() > deadline:
+            break
         await asyncio.sleep(0.1)
-    raise DescentError(f"the topics {settings.prefix}.* were created but did not appear")
-
-
-async def _check_retention(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> None:
-    names = [settings.topic("input"), settings.topic("checkpoints")]
-    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
-    for response in await admin.describe_configs(resources):
-        for _, _, _, name, entries in response.resources:
-            config = {key: value for key, value, *_ in entries}
-            policy = config.get("cleanup.policy", "")
-            if name == names[0] and "compact" in policy:
-                raise DescentError(
-                    f"{name} is compacted, which loses events; set cleanup.policy=delete"
-                )
-            if "delete" in policy and {config["retention.ms"], config["retention.bytes"]} != {"-1"}:
-                log.warning("retention may delete records that are needed", extra={"topic": name})
+    configs: dict[Topic, Config] = {}
+    for code, _, _, name, entries in response.resources:
+        if code:
+            raise DescentError(
+                f"cannot check the settings of {name}: {errors.for_code(code).__name__}. "
+                f"This user needs DescribeConfigs on the topics {settings.prefix}.*"
+            )
+        replication = {"replication.factor": str(shapes[topics[name]].replicas)}
+        configs[topics[name]] = {key: value for key, value, *_ in entries} | replication
+    return configs
 
 
 async def _first_count(settings: KafkaSettings, partitions: int) -> int:

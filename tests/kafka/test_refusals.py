@@ -77,14 +77,6 @@ async def test_a_checkpoint_that_is_lost_or_unreadable_is_refused(settings, stor
         await restore(settings)
 
 
-async def test_a_compacted_input_topic_is_refused(settings):
-    compact = {"cleanup.policy": "compact"}
-    async with admin_client(settings) as admin:
-        await admin.create_topics([NewTopic(settings.topic("input"), 1, 1, topic_configs=compact)])
-    with pytest.raises(DescentError, match="compacted"):
-        await prepare_topics(settings)
-
-
 async def test_more_replicas_than_brokers_is_a_clear_error(settings):
     with pytest.raises(DescentError, match=r"cannot create the topic.*[Rr]eplicat"):
         await prepare_topics(settings.model_copy(update={"replication": 99}))
