@@ -3,12 +3,18 @@ import signal
 import socket
 import subprocess
 import time
+from contextlib import contextmanager
 
 import psutil
 import pytest
 
+from producers.client import Client
 from stream.kafka.local import jars
-from stream.kafka.local.broker import local_broker
+from stream.kafka.local.broker import local_broker, local_cluster
+from stream.kafka.reader import read_all
+from stream.kafka.settings import KafkaSettings
+from stream.kafka.topics import prepare_topics
+from stream.processes import child
 from tests.services import DESCENT, PATIENCE, descent
 
 
@@ -69,3 +75,37 @@ def test_with_no_network_the_demo_says_why_and_runs_in_process(maven, tmp_path):
     assert "in process with no broker" in demo.stdout
     assert "through Kafka" not in demo.stdout
     assert str(tmp_path / "descent-demo.html") in demo.stderr
+
+
+@pytest.mark.parametrize(("stored", "made", "asked"), [(".", 1, 3), ("node-1-of-3", 3, 1)])
+def test_a_data_folder_keeps_its_number_of_nodes(tmp_path, stored, made, asked):
+    (tmp_path / stored).mkdir(exist_ok=True)
+    (tmp_path / stored / "meta.properties").touch()
+    with (
+        pytest.raises(jars.NoLocalKafkaError, match=f"made with --nodes {made}"),
+        local_cluster(asked, data_dir=tmp_path),
+    ):
+        pass
+
+
+@contextmanager
+def three_brokers(folder):
+    command = [*DESCENT, "broker", "--nodes", "3", "--port", "0", "--data-dir", str(folder)]
+    with child(command, subprocess.PIPE) as broker:
+        line = broker.stdout.readline().decode()
+        assert line.startswith("Kafka is ready"), line
+        yield KafkaSettings(broker=line.split()[-1], partitions=1)
+        nodes = psutil.Process(broker.pid).children()
+        broker.terminate()
+        assert broker.wait(PATIENCE) == 0
+    assert [node.is_running() for node in nodes] == [False] * 3
+
+
+@pytest.mark.slow
+async def test_three_nodes_keep_their_topics_across_a_restart(local_kafka, tmp_path):
+    with three_brokers(tmp_path) as settings:
+        await prepare_topics(settings)
+        async with Client(settings) as client:
+            await client.send_lines("input", "spring", [b"kept"])
+    with three_brokers(tmp_path) as settings:
+        assert [record.value async for record in read_all(settings, "input", 0)] == [b"kept"]
