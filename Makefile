@@ -3,8 +3,8 @@ BIN := .venv/bin
 PEERS := .venv/peers
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow lint wheel schema faults bench bench-recovery bench-oracle \
-	bench-mechanisms bench-reading
+.PHONY: install demo test test-slow test-containers lint wheel schema faults bench \
+	bench-recovery bench-oracle bench-mechanisms bench-reading
 
 install: .venv/installed
 
@@ -16,6 +16,9 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -n 2 -m slow
+
+test-containers: install
+	$(BIN)/pytest tests/containers
 
 lint: install
 	$(BIN)/ruff check .

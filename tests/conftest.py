@@ -3,18 +3,19 @@
 import os
 import secrets
 import warnings
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 
 import pytest
 
-from stream.kafka.local.broker import free_port, local_broker
+from stream.kafka.local.broker import local_broker
 from stream.kafka.local.jars import NoLocalKafkaError
 from stream.kafka.settings import KafkaSettings
+from tests.containers.engine import docker_answers, kafka_container, missing_image
 from tests.services import Service
 
 NAMED_BROKER = os.environ.get("DESCENT_TEST_BROKER")
-IMAGE = "apache/kafka:4.1.1"
+
+collect_ignore = ["containers"]  # They need Docker, and run only when they are named.
 
 
 def pytest_configure():
@@ -23,42 +24,12 @@ def pytest_configure():
         os.environ.pop(f"DESCENT_{field.upper()}", None)
 
 
-def docker_answers():
-    import docker
-
-    if not os.environ.get("DOCKER_HOST") and not Path("/var/run/docker.sock").exists():
+def can_use_a_container():
+    if not docker_answers():
         return False
-    try:
-        return docker.from_env(timeout=3).ping()
-    except (docker.errors.DockerException, OSError):
-        return False
-
-
-@contextmanager
-def kafka_container():
-    from testcontainers.core.container import DockerContainer
-    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
-
-    port = free_port()
-    container = DockerContainer(IMAGE).with_envs(
-        KAFKA_NODE_ID="1",
-        KAFKA_PROCESS_ROLES="broker,controller",
-        KAFKA_LISTENERS="HOST://:9092,INTERNAL://:19092,CONTROLLER://:9093",
-        KAFKA_ADVERTISED_LISTENERS=f"HOST://127.0.0.1:{port},INTERNAL://localhost:19092",
-        KAFKA_LISTENER_SECURITY_PROTOCOL_MAP="HOST:PLAINTEXT,INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT",
-        KAFKA_INTER_BROKER_LISTENER_NAME="INTERNAL",
-        KAFKA_CONTROLLER_LISTENER_NAMES="CONTROLLER",
-        KAFKA_CONTROLLER_QUORUM_VOTERS="1@localhost:9093",
-        KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR="1",
-        KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR="1",
-        KAFKA_TRANSACTION_STATE_LOG_MIN_ISR="1",
-        KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS="0",
-        KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS="1000",
-        KAFKA_LOG_CLEANER_BACKOFF_MS="500",
-    )
-    container.with_bind_ports(9092, ("127.0.0.1", port))
-    with container.waiting_for(LogMessageWaitStrategy("Kafka Server started")):
-        yield f"127.0.0.1:{port}"
+    if cause := missing_image():
+        warnings.warn(f"THE TESTS USE THE LOCAL BROKER: Docker answers, but {cause}", stacklevel=1)
+    return not cause
 
 
 @pytest.fixture(scope="session")
@@ -81,7 +52,7 @@ def broker(request):
     with ExitStack() as stack:
         if NAMED_BROKER:
             yield NAMED_BROKER
-        elif docker_answers():
+        elif can_use_a_container():
             yield stack.enter_context(kafka_container())
         else:
             request.getfixturevalue("local_kafka")

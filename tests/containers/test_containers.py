@@ -1,0 +1,128 @@
+"""Our image and Kafka's, on a Docker engine. `make test-containers` runs these."""
+
+import asyncio
+import os
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import docker
+import pytest
+from testcontainers.core.container import DockerContainer
+from testcontainers.core.image import DockerImage
+from testcontainers.core.network import Network
+from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
+from producers.client import Client
+from producers.replay import publish_costs, replay, wait_for_report
+from stream.agents import Agent
+from stream.kafka.local.broker import HOST, free_port
+from stream.kafka.settings import KafkaSettings
+from stream.market import Market
+from stream.money import UNIT
+from tests.containers.engine import INSIDE, docker_answers, kafka_container
+from tests.services import PATIENCE
+from tests.topics import assert_as_undisturbed, published
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.timeout(1200)  # The first run pulls and builds the images.
+
+
+@pytest.fixture(scope="module", autouse=True)
+def engine():
+    if not docker_answers():
+        pytest.fail("no Docker engine answers: start one, or set DOCKER_HOST", pytrace=False)
+    with closing(docker.from_env()) as engine:
+        yield engine
+
+
+@pytest.fixture(scope="module")
+def image(engine):
+    with DockerImage(ROOT) as built:
+        yield str(built)
+
+
+@pytest.fixture(scope="module")
+def network(engine):
+    with Network() as network:
+        yield network
+
+
+@pytest.fixture(scope="module")
+def kafka(network):
+    with kafka_container(network) as address:
+        yield address
+
+
+def service(role, image, network):
+    container = DockerContainer(image, command=role, network=network, init=True)
+    container.image = image  # It was built here, so a mirror's prefix does not apply.
+    container.with_envs(DESCENT_BROKER=INSIDE, DESCENT_PARTITIONS="2", DESCENT_SESSION_SECONDS="4")
+    return container.waiting_for(LogMessageWaitStrategy(f"{role} ready"))
+
+
+def knapsack(values, costs, budget):
+    best = [0] * (budget + 1)
+    for value, cost in zip(values, costs, strict=True):
+        best[cost:] = [max(a, b + value) for a, b in zip(best[cost:], best, strict=False)]
+    return best[budget]
+
+
+async def test_a_worker_container_killed_in_mid_auction_changes_nothing(image, network, kafka):
+    agents, budget = 3000, 2000
+    values = [1 + i * 7 % 10 for i in range(agents)]
+    costs = [1 + i * 5 % 13 for i in range(agents)]
+    sellers = [Agent(f"a{i}", value) for i, value in enumerate(values)]
+    market = Market("additive", sellers, [cost * UNIT for cost in costs])
+    opening = market.opening(str(budget), "spring", mechanism="paced", answer_seconds=600)
+
+    with service("worker", image, network) as first, service("oracle", image, network):
+
+        def kill_half_way(decision):
+            if decision.position == agents // 2:
+                first.get_wrapped_container().kill()
+                killed.set()
+
+        async with Client(KafkaSettings(broker=kafka)) as client, asyncio.timeout(3 * PATIENCE):
+            killed = asyncio.Event()
+            await publish_costs(client, market, opening)
+            auction = asyncio.create_task(replay(client, market, opening, kill_half_way))
+            await killed.wait()
+            assert first.wait() == 137
+            before = await published(client, "spring", "decisions")
+            assert len(before) < agents
+
+            with service("worker", image, network):
+                result = await auction
+                report = await wait_for_report(client, "spring")
+            await assert_as_undisturbed(client, market, opening)
+            *decisions, _ = await published(client, "spring", "decisions")
+
+    hires = [decision for decision in decisions if decision.outcome == "hired"]
+    assert hires[0].position <= len(before) < hires[-1].position
+    value, opt = sum(values[int(hire.agent[1:])] for hire in hires), knapsack(values, costs, budget)
+    assert sum(hire.price for hire in hires) == result.spent == report.spent <= budget
+    assert (report.value, report.problems) == (value, [])
+    assert (report.opt.lower, report.opt.upper) == (opt, opt)
+    assert report.ratio.low == pytest.approx(opt / value)
+
+
+def test_the_broker_is_published_on_loopback_only(engine, network, kafka):
+    (broker,) = engine.containers.list(filters={"network": network.name})
+    bindings = [binding for port in broker.ports.values() for binding in port or []]
+    assert [f"{each['HostIp']}:{each['HostPort']}" for each in bindings] == [kafka]
+
+
+def test_without_kafkas_image_the_suite_uses_the_local_broker_and_says_so():
+    no_registry = {"TESTCONTAINERS_HUB_IMAGE_NAME_PREFIX": f"{HOST}:{free_port()}/"}
+    test = "tests/kafka/test_topic_rules.py::test_the_input_carries_the_brokers_clock"
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", test],
+        cwd=ROOT,
+        env=os.environ | no_registry | {"DESCENT_TEST_BROKER": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert "1 passed" in run.stdout, run.stdout
+    assert "THE TESTS USE THE LOCAL BROKER" in run.stdout
