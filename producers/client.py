@@ -1,48 +1,65 @@
 """A small typed client for live auctions, for buyers and sellers alike."""
 
-from collections.abc import AsyncGenerator, Iterable, Mapping
-from contextlib import aclosing
+import asyncio
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import aclosing, suppress
 from decimal import Decimal
+from functools import partial
 from typing import Any, Self
 
-from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 from pydantic import ValidationError
 
 from producers.wire import demand_parts, pack
-from stream import limits
+from stream import draws, limits
 from stream.agents import Demand
 from stream.auction.listing import Listing
 from stream.errors import DescentError, InputError
 from stream.events import Arrival, Close, Input, Offer, Open, Output, Response, Result
-from stream.events.codec import decode_output, describe, encode
-from stream.kafka.feed import follow
-from stream.kafka.history import OUTPUT_TOPICS
+from stream.events.codec import describe, encode
+from stream.kafka.feed import Feed
+from stream.kafka.history import OUTPUT_TOPICS, Lookup, look_up
+from stream.kafka.outputs import OutputReader
+from stream.kafka.retries import TIMEOUT_SECONDS, answered_within, retrying
 from stream.kafka.settings import KafkaSettings, Topic
 from stream.kafka.topics import count_partitions, partition_of
+from stream.kafka.workarounds import Producer
+
+_STOP_SECONDS = 3
 
 
 class Client:
     """Use it with `async with`. A method that sends returns once Kafka has the events.
 
     The worker has the last word: what it cannot apply comes back from `events` as a `Reject`.
-    Sending an event twice is harmless, so any call may be retried.
+    A call raises `DescentError` when Kafka is silent for `timeout` seconds. Sending an event twice
+    is harmless, so any call may be retried.
     """
 
-    def __init__(self, settings: KafkaSettings | None = None) -> None:
+    def __init__(
+        self, settings: KafkaSettings | None = None, *, timeout: float | None = TIMEOUT_SECONDS
+    ) -> None:
         self.settings = settings or KafkaSettings()
+        self._timeout = timeout
+        self._seeds: dict[str, int] = {}
 
     async def __aenter__(self) -> Self:
-        self._partitions = await count_partitions(self.settings)
-        self._producer = AIOKafkaProducer(**self.settings.client_options(), enable_idempotence=True)
-        try:
-            await self._producer.start()
-        except BaseException:
-            await self._producer.stop()
-            raise
+        async with answered_within(self._timeout, self.settings):
+            self._partitions = await count_partitions(self.settings)
+            # Not idempotent, since the worker drops repeats. aiokafka's idempotent producer never
+            # gives a batch up, and one refused batch leaves a gap in its numbers for good.
+            self._producer = Producer(self.settings, acks="all")
+            try:
+                await self._producer.start()
+            except BaseException:
+                await self.__aexit__()
+                raise
         return self
 
     async def __aexit__(self, *error: object) -> None:
-        await self._producer.stop()
+        # Only a send that has already failed can hold this up, until its request times out.
+        self._stopping = asyncio.create_task(self._producer.stop())
+        await asyncio.wait([self._stopping], timeout=_STOP_SECONDS)
 
     async def open(self, opening: Open, demand: Demand | None = None) -> None:
         """Start an auction. Weights and targets of any size may be given as `demand`."""
@@ -67,10 +84,10 @@ class Client:
         await self.send(Close(auction=auction))
 
     async def send(self, *events: Input) -> None:
-        """Send events in order, many to a record."""
+        """Send events in order, many to a record. An `Open` with no seed gets a secret one."""
         lines: dict[str, list[bytes]] = {}
         for event in events:
-            line = encode(event)
+            line = encode(await self._seeded(event) if isinstance(event, Open) else event)
             if len(line) > limits.RECORD_BYTES:
                 raise InputError(f"an event is over the limit of {limits.RECORD_BYTES:,} bytes")
             lines.setdefault(event.auction, []).append(line)
@@ -84,19 +101,19 @@ class Client:
 
         A seller who may not read the decisions topic passes `until_result=False`.
         """
-        starts: dict[Topic, int] = {"offers": 0, "decisions": 0} if until_result else {"offers": 0}
-        async with aclosing(self._until_result(auction, starts)) as events:
+        topics: tuple[Topic, ...] = ("offers", "decisions") if until_result else ("offers",)
+        async with aclosing(OutputReader(self.feed(auction), topics).until_result()) as events:
             async for event in events:
                 if isinstance(event, Offer):
                     yield event
 
     def events(self, auction: str) -> AsyncGenerator[Output, None]:
         """Its offers, decisions and rejects from the first on, and last its result."""
-        return self._until_result(auction, dict.fromkeys(OUTPUT_TOPICS, 0))
+        return self._until_result(auction, OUTPUT_TOPICS)
 
     async def result(self, auction: str) -> Result:
         """Wait for the auction to end."""
-        async with aclosing(self._until_result(auction, {"decisions": 0})) as events:
+        async with aclosing(self._until_result(auction, ("decisions",))) as events:
             async for event in events:
                 if isinstance(event, Result):
                     return event
@@ -106,29 +123,47 @@ class Client:
         """Where the auction lives, in every topic."""
         return partition_of(auction.encode(), self._partitions)
 
+    def feed(self, auction: str) -> Feed:
+        """The auction's raw records."""
+        return Feed(self.settings, self.partition(auction), auction, self._timeout)
+
     async def send_lines(self, topic: Topic, auction: str, lines: Iterable[bytes]) -> None:
         """Send events that are already JSON, unchecked."""
         name, key, partition = self.settings.topic(topic), auction.encode(), self.partition(auction)
         for record in pack(lines):
-            await self._producer.send_and_wait(name, record, key=key, partition=partition)
+            send = partial(self._producer.send_and_wait, name, record, key, partition)
+            try:
+                async with answered_within(self._timeout, self.settings):
+                    await retrying(send)
+            except KafkaError as error:
+                raise DescentError(
+                    f"Kafka refused a record for {name}: {error}. "
+                    "Check the ACLs and limits; a retry is safe"
+                ) from error
+
+    async def _seeded(self, opening: Open) -> Open:
+        """A retry must repeat the seed, or the worker would reject it as a second `open`."""
+        if "seed" in opening.model_fields_set:
+            return opening
+        if opening.auction not in self._seeds:
+            found = await self._look_up(opening.auction)
+            earlier = found.opening if found.is_repeated_by(opening, any_seed=True) else None
+            self._seeds.setdefault(opening.auction, earlier.seed if earlier else draws.new_seed())
+        return opening.model_copy(update={"seed": self._seeds[opening.auction]})
+
+    async def _look_up(self, auction: str) -> Lookup:
+        with suppress(TopicAuthorizationFailedError):  # A seller may not read the input.
+            return await look_up(self.feed(auction))
+        return Lookup(exists=False)
 
     async def _until_result(
-        self, auction: str, starts: Mapping[Topic, int]
+        self, auction: str, topics: tuple[Topic, ...]
     ) -> AsyncGenerator[Output, None]:
-        # Topics are fetched apart, so the result can overtake the last offers. It counts them.
-        result, offers = None, 0
-        feed = follow(self.settings, self.partition(auction), auction, starts)
-        async with aclosing(feed) as batches:
-            async for batch in batches:
-                for event in map(decode_output, batch):
-                    if isinstance(event, Result):
-                        result = event
-                    else:
-                        offers += isinstance(event, Offer)
-                        yield event
-                if result and ("offers" not in starts or offers >= result.offers):
-                    yield result
-                    return
+        budget = (await self._look_up(auction)).budget
+        reader = OutputReader(self.feed(auction), topics, budget)
+        async with aclosing(reader.until_result()) as events:
+            async for event in events:
+                yield event
 
 
 def opening_events(opening: Open, demand: Demand | None) -> list[Input]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from stream import limits
 from stream.agents import Agent
-from stream.errors import InputError
+from stream.errors import DescentError, InputError
 from stream.events import Arrival, Cost, Decision, DemandPart, Open
 from stream.events.codec import decode_cost
 from stream.events.inputs import gather_demand
-from stream.kafka.history import read_inputs, read_outputs
-from stream.kafka.reader import read_all
-from stream.kafka.settings import KafkaSettings
+from stream.kafka.feed import Feed
+from stream.kafka.history import look_up, read_inputs
+from stream.kafka.outputs import OutputReader
 from stream.market import Market
 from stream.money import UNIT, Money, parse_money, round_up
 
@@ -25,13 +25,17 @@ class Recording:
     """How many costs were never revealed, and stand in for the agent's answer."""
 
 
-async def record(settings: KafkaSettings, partition: int, auction: str) -> Recording:
+async def record(feed: Feed) -> Recording:
     """A cost is the published one, else the sealed reserve, else one that gives the same answer."""
+    auction, found = feed.auction, await look_up(feed)
+    # Decisions before inputs, so that the input which is read has every agent that they name.
+    outputs = OutputReader(feed, ("decisions",), found.budget)
+    decisions = [event async for event in outputs.so_far() if isinstance(event, Decision)]
     opening = None
     parts: dict[int, DemandPart] = {}
     agents: dict[str, Agent] = {}
     known: dict[str, Money] = {}
-    async for event in read_inputs(settings, partition, auction):
+    async for event in read_inputs(feed):
         if isinstance(event, Open):
             opening = opening or event
         elif isinstance(event, DemandPart):
@@ -40,13 +44,23 @@ async def record(settings: KafkaSettings, partition: int, auction: str) -> Recor
             agents.setdefault(event.agent, event.to_agent())
             if event.reserve is not None:
                 known.setdefault(event.agent, round_up(event.reserve))
-    if opening is None:
+    if opening is None and not found.exists and not found.doubt:
         raise InputError(f"there is no auction {auction!r}")
+    if (
+        opening is None
+        or (agents and len(parts) < opening.parts)
+        or any(d.agent != agent for d, agent in zip(decisions, agents, strict=False))
+        or len(agents) < min(len(decisions), opening.agents)
+    ):
+        cause = feed.why_incomplete("input") or "its decisions do not match the input log"
+        raise DescentError(f"auction {auction!r} cannot be recorded whole: {cause}")
+    if outputs.doubts:
+        raise DescentError(f"auction {auction!r} cannot be recorded whole: {outputs.doubts[0]}")
     if not agents:
         raise InputError(f"no agent has arrived in auction {auction!r}")
 
-    known |= await _published_costs(settings, partition, auction)
-    answers = await _costs_from_answers(settings, partition, auction)
+    known |= await _published_costs(feed)
+    answers = _costs_from_answers(decisions)
     unaffordable = min(parse_money(opening.budget) + 1, limits.AMOUNT * UNIT)
     costs = [known.get(agent, answers.get(agent, unaffordable)) for agent in agents]
     demand = gather_demand(opening.radius, [opening, *(parts[n] for n in sorted(parts))])
@@ -54,11 +68,9 @@ async def record(settings: KafkaSettings, partition: int, auction: str) -> Recor
     return Recording(opening, market, inferred=len(agents.keys() - known.keys()))
 
 
-async def _published_costs(
-    settings: KafkaSettings, partition: int, auction: str
-) -> dict[str, Money]:
+async def _published_costs(feed: Feed) -> dict[str, Money]:
     costs = {}
-    async for stored in read_all(settings, "costs", partition, auction.encode()):
+    async for stored in feed.read("costs"):
         for line in (stored.value or b"").split(b"\n"):
             with suppress(InputError):  # The oracle reports those.
                 if isinstance(event := decode_cost(line), Cost):
@@ -66,12 +78,10 @@ async def _published_costs(
     return costs
 
 
-async def _costs_from_answers(
-    settings: KafkaSettings, partition: int, auction: str
-) -> dict[str, Money]:
+def _costs_from_answers(decisions: list[Decision]) -> dict[str, Money]:
     """The price for a hire, and a millionth more for an offer that was not taken."""
     return {
         event.agent: parse_money(event.price) + (event.outcome != "hired")
-        async for event in read_outputs(settings, partition, auction, ["decisions"])
-        if isinstance(event, Decision) and event.price is not None
+        for event in decisions
+        if event.price is not None
     }

@@ -13,9 +13,11 @@ from stream.errors import DescentError
 from stream.events import Decision, MarketHeader, Open, Reject, Report, Result
 from stream.events.codec import decode_output, decode_report, encode
 from stream.kafka.feed import end_of, follow
+from stream.kafka.output_check import OutputCheck
 from stream.kafka.settings import Topic
 from stream.kafka.tenure import end
 from stream.market import Market
+from stream.money import parse_money
 from stream.simulation import arrival_order
 
 AHEAD = 20_000
@@ -35,7 +37,9 @@ async def replay(
 ) -> Result:
     """Run the auction to its result. If that fails, the auction is closed."""
     auction, partition = opening.auction, client.partition(opening.auction)
-    setup = opening_events(opening, market.demand)
+    # The seed that orders the arrivals is the auction's too, even when it is the default.
+    setup = opening_events(opening.model_copy(update={"seed": opening.seed}), market.demand)
+    check = OutputCheck(auction, parse_money(opening.budget))
     check_sizes(auction, market.agents)
     topics: tuple[Topic, ...] = ("offers", "decisions", "rejects")
     starts = {topic: await end_of(client.settings, topic, partition) for topic in topics}
@@ -57,14 +61,15 @@ async def replay(
             async for batch in batches:
                 for event in map(decode_output, batch):
                     heard = monotonic()
+                    if isinstance(event, Reject):
+                        raise DescentError(f"the worker rejected {event.excerpt}: {event.cause}")
+                    check.take(event)
                     if isinstance(event, Decision):
                         on_decision(event)
                         if event.position % _CHUNK == 0:
                             room.release()
                     elif isinstance(event, Result):
                         return event
-                    elif isinstance(event, Reject):
-                        raise DescentError(f"the worker rejected {event.excerpt}: {event.cause}")
                 for helper in helpers:
                     if helper.done():
                         helper.result()

@@ -7,6 +7,7 @@ from producers.client import Client
 from stream.events import Offer, Response
 from stream.events.codec import decode_output
 from stream.kafka.feed import follow
+from stream.kafka.output_check import OutputCheck
 from stream.money import Money, round_up
 
 
@@ -14,9 +15,13 @@ async def answer_offers(
     client: Client, auction: str, costs: Mapping[str, Money], start: int = 0
 ) -> None:
     """Accept each price that covers its agent's cost, from offset `start`, until cancelled."""
+    check = OutputCheck(auction)
     feed = follow(client.settings, client.partition(auction), auction, {"offers": start})
     async with aclosing(feed) as batches:
         async for batch in batches:
+            offers = [decode_output(value) for value in batch]
+            for offer in offers:
+                check.take(offer)
             await client.send(
                 *(
                     Response(
@@ -24,7 +29,7 @@ async def answer_offers(
                         agent=offer.agent,
                         accept=round_up(offer.price) >= costs[offer.agent],
                     )
-                    for offer in map(decode_output, batch)
+                    for offer in offers
                     if isinstance(offer, Offer) and offer.expiry and offer.agent in costs
                 )
             )

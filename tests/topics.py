@@ -1,9 +1,20 @@
-"""Reads back what an auction published, and says what it should have been."""
+"""Fills and trims topics, reads back what an auction published, and says what it should be."""
 
+import secrets
+from contextlib import asynccontextmanager
 from itertools import zip_longest
 
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from stream.events.codec import encode
+from stream.kafka.cluster import admin_client
 from stream.kafka.history import read_outputs
+from stream.kafka.reader import PartitionReader
+from stream.kafka.topics import prepare_topics
+from stream.kafka.transaction import Committer
 from stream.simulation import play
+from tests.houses import Driver
 from tests.services import eventually
 
 
@@ -20,6 +31,45 @@ async def wait_for(client, auction, topic, count):
         return len(events) >= count and events
 
     return await eventually(enough)
+
+
+def records_of(*lines, decisions=list, offers=list):
+    """What a worker would leave in each topic after these lines, changed by the two functions."""
+    driver = Driver()
+    for line in lines:
+        driver.send(line)
+    made = [output for output in driver.outputs if output.type == "offer"]
+    decided = [output for output in driver.outputs if output.type in ("decision", "result")]
+    return {
+        "input": [(b"spring", line) for line in lines],
+        "offers": [(b"spring", encode(offer)) for offer in offers(made)],
+        "decisions": [(b"spring", encode(decision)) for decision in decisions(decided)],
+        "checkpoints": driver.stored,
+    }
+
+
+async def publish(settings, records):
+    """Play the worker."""
+    await prepare_topics(settings)
+    async with Committer(settings, "worker", 0) as forger:
+        await forger.commit(records)
+
+
+@asynccontextmanager
+async def open_transaction(settings, topic, records):
+    """Another producer's transaction, which commits at the end of the block."""
+    producer = AIOKafkaProducer(**settings.client_options(), transactional_id=secrets.token_hex(8))
+    async with producer, producer.transaction():
+        for key, value in records:
+            await producer.send_and_wait(settings.topic(topic), value, key=key, partition=0)
+        yield
+
+
+async def trim(settings, topic, offset=None):
+    """Do as retention does: remove the records below an offset, or all."""
+    async with PartitionReader(settings, topic, 0) as reader, admin_client(settings) as admin:
+        cut = RecordsToDelete(offset or await reader.settled_end())
+        await admin.delete_records({TopicPartition(settings.topic(topic), 0): cut})
 
 
 async def assert_as_undisturbed(client, market, opening):

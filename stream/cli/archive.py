@@ -15,7 +15,7 @@ from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.files import check_outputs
 from stream.cli.groups import flag_groups
-from stream.cli.live import opening_of
+from stream.cli.live import find_auction
 from stream.events.schema import event_schema
 from stream.kafka import audit as auditing
 from stream.plurals import counted
@@ -42,7 +42,7 @@ def record(
 
     async def read() -> recording.Recording:
         async with Client(settings) as client:
-            return await recording.record(settings, client.partition(auction), auction)
+            return await recording.record(client.feed(auction))
 
     with terminal.progress("Reading the topics"):
         saved = run_on_kafka(read())
@@ -71,7 +71,7 @@ def audit(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
     async def check() -> auditing.Audited:
         if auction:
             async with Client(settings) as client:
-                await opening_of(client, auction)
+                await find_auction(client.feed(auction))
         return await auditing.audit(settings, auction)
 
     with terminal.progress("Auditing"):

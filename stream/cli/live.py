@@ -1,9 +1,12 @@
 """`descent open` and `close`: start and end a live auction."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from aiokafka.errors import KafkaError
 
 from producers.client import Client, opening_events
 from producers.logs import LogOptions
@@ -14,10 +17,13 @@ from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.groups import flag_groups
 from stream.cli.terms_options import TermsFlags
-from stream.errors import InputError
-from stream.events import Open
+from stream.errors import DescentError, InputError
+from stream.events import Input, Open
 from stream.events.inputs import DEFAULT_ANSWER_SECONDS
-from stream.kafka.history import find_opening
+from stream.kafka.cluster import is_running
+from stream.kafka.feed import Feed
+from stream.kafka.history import Lookup, look_up
+from stream.kafka.settings import KafkaSettings
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -47,7 +53,8 @@ def open_auction(
     """Open a live auction."""
     settings = cluster.settings()
     files = LogOptions(valuation=valuation, weights=weights, targets=targets, radius=radius)
-    opening = terms.open(
+    # A drawn seed is announced only once it is known to be the auction's.
+    opening = replace(terms, seed=terms.terms["seed"]).open(
         auction=name.required(),
         agents=agents,
         valuation=valuation_from_flags(files) or "additive",
@@ -61,14 +68,17 @@ def open_auction(
         terminal.warn(warning)
     events = opening_events(opening, demand)
 
-    async def send() -> None:
+    async def send() -> int:
         async with Client(settings) as client:
-            # The same terms again are a retry, which may have demand parts still to deliver.
-            await refuse_taken_id(client, opening.auction, unless=events[0])
-            await client.send(*events)
-            await refuse_taken_id(client, opening.auction, unless=events[0])  # Lost a race?
+            seed = await _open(client, events, any_seed=terms.seed is None)
+            await warn_without_worker(settings)
+            return seed
 
-    run_on_kafka(send())
+    seed = run_on_kafka(send())
+    if seed != opening.seed:
+        terminal.note(f"it was already open on these terms, and keeps its seed {seed}")
+    elif terms.seed is None:
+        terminal.note(f"drew the seed {seed}; --seed {seed} repeats this run")
     terminal.show(
         [terminal.literal(f"opened {opening.auction} with a budget of {opening.budget:f}")]
     )
@@ -79,25 +89,79 @@ def close(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
     """End a live auction now. Open offers expire, and waiting agents are skipped."""
     auction, settings = name.required(), cluster.settings()
 
-    async def send() -> None:
+    async def send() -> bool:
         async with Client(settings) as client:
-            await opening_of(client, auction)
+            found = await look_up(feed := client.feed(auction))
+            if not found.doubt:  # In doubt it is sent: closing an unknown id changes nothing.
+                _require(feed, found)
             await client.close(auction)
+            if found.doubt:
+                terminal.warn(f"cannot tell whether auction {auction!r} exists: {found.doubt}")
+            await warn_without_worker(settings)
+            return found.exists
 
-    run_on_kafka(send())
-    terminal.show([terminal.literal(f"closed {auction}")])
-
-
-async def opening_of(client: Client, auction: str) -> Open:
-    opening = await find_opening(client.settings, client.partition(auction), auction)
-    if opening is None:
-        raise InputError(f"there is no auction {auction!r} in {client.settings.topic('input')}")
-    return opening
+    done = "closed" if run_on_kafka(send()) else "sent a close for"
+    terminal.show([terminal.literal(f"{done} {auction}")])
 
 
-async def refuse_taken_id(client: Client, auction: str, unless: object = None) -> None:
-    if await find_opening(client.settings, client.partition(auction), auction) not in (
-        None,
-        unless,
-    ):
-        raise InputError(f"the auction id {auction!r} is taken, and an id is never used twice")
+async def find_auction(feed: Feed) -> Lookup:
+    """Raise unless the auction exists."""
+    return _require(feed, await look_up(feed))
+
+
+async def refuse_taken_id(client: Client, auction: str) -> None:
+    if (await _look_up_id(client, auction)).exists:
+        raise _taken(auction)
+
+
+async def warn_without_worker(settings: KafkaSettings) -> None:
+    with suppress(KafkaError):  # Not every user may describe the group.
+        if not await is_running(settings, "worker"):
+            terminal.warn(
+                f"no worker is running for {settings.prefix}.*, "
+                "so no event takes effect until `descent worker` starts"
+            )
+
+
+async def _open(client: Client, events: list[Input], *, any_seed: bool) -> int:
+    """Send an `open` and its demand parts, and return the seed that the auction runs with."""
+    opening, *parts = events
+    assert isinstance(opening, Open)
+
+    def seed_of(found: Lookup) -> int:
+        if not found.exists:
+            return opening.seed
+        if found.opening and found.is_repeated_by(opening, any_seed=any_seed):
+            return found.opening.seed
+        raise _taken(opening.auction)
+
+    # The same terms again are a retry, which may have demand parts still to deliver.
+    before = await _look_up_id(client, opening.auction)
+    await client.send(opening.model_copy(update={"seed": seed_of(before)}), *parts)
+    return seed_of(await _look_up_id(client, opening.auction))  # Another may have come first.
+
+
+async def _look_up_id(client: Client, auction: str) -> Lookup:
+    """Raises rather than call an id free while a part of the input is hidden."""
+    feed = client.feed(auction)
+    found = await look_up(feed)
+    if not found.exists and (hidden := feed.open_transactions.get("input")):
+        raise DescentError(
+            f"cannot tell whether the auction id {auction!r} is taken: {hidden}. A retry is safe"
+        )
+    if found.doubt:
+        terminal.warn(f"an auction that made no offer may have the id {auction!r}: {found.doubt}")
+    return found
+
+
+def _require(feed: Feed, found: Lookup) -> Lookup:
+    auction = feed.auction
+    if found.doubt:
+        raise DescentError(f"cannot tell whether auction {auction!r} exists: {found.doubt}")
+    if not found.exists:
+        raise InputError(f"there is no auction {auction!r} in {feed.settings.topic('input')}")
+    return found
+
+
+def _taken(auction: str) -> InputError:
+    return InputError(f"the auction id {auction!r} is taken, and an id is never used twice")

@@ -15,11 +15,11 @@ from stream.auction.rules import read_rules
 from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.groups import flag_groups
-from stream.cli.live import opening_of
+from stream.cli.live import find_auction, warn_without_worker
 from stream.cli.run_options import Json
-from stream.events import Decision, Outcome
-from stream.kafka.history import Standing, read_outputs
-from stream.kafka.settings import Topic
+from stream.events import Decision, Open, Outcome, Output
+from stream.kafka.outputs import OutputReader
+from stream.kafka.standing import Standing
 from stream.money import format_money, parse_money
 from stream.plurals import counted
 from stream.report.figures import number
@@ -35,11 +35,10 @@ def status(*, name: AuctionFlags, json: Json = False, cluster: ClusterFlags) -> 
 
     async def read() -> Standing:
         async with Client(settings) as client:
-            standing = Standing(await opening_of(client, auction))
-            # Decisions first, so that every offer they settle is read too.
-            topics: tuple[Topic, ...] = ("decisions", "offers", "rejects")
-            async for event in read_outputs(settings, client.partition(auction), auction, topics):
+            standing, outputs = await _start_reading(client, auction)
+            async for event in outputs.so_far():
                 standing.take(event)
+            await _warn(client, standing, outputs)
             return standing
 
     standing = run_on_kafka(read())
@@ -57,34 +56,62 @@ def watch(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
 
     async def follow() -> Standing:
         async with Client(settings) as client:
-            standing = Standing(await opening_of(client, auction))
+            standing, outputs = await _start_reading(client, auction)
             with Live(get_renderable=lambda: _view(standing, recent), transient=True) as live:
-                async with aclosing(client.events(auction)) as events:
+
+                def take(event: Output) -> None:
+                    standing.take(event)
+                    if isinstance(event, Decision) and event.price is not None:
+                        recent.append(_answer(event))
+                        if not live.console.is_terminal:
+                            terminal.show([recent[-1]])
+
+                async for event in outputs.so_far():
+                    take(event)
+                await _warn(client, standing, outputs)
+                async with aclosing(outputs.until_result()) as events:
                     async for event in events:
-                        standing.take(event)
-                        if isinstance(event, Decision) and event.price is not None:
-                            recent.append(_answer(event))
-                            if not live.console.is_terminal:
-                                terminal.show([recent[-1]])
+                        take(event)
             return standing
 
     terminal.show(_lines(run_on_kafka(follow())))
 
 
+async def _start_reading(client: Client, auction: str) -> tuple[Standing, OutputReader]:
+    feed = client.feed(auction)
+    found = await find_auction(feed)
+    return Standing(auction, found.opening), OutputReader(feed, budget=found.budget)
+
+
+async def _warn(client: Client, standing: Standing, outputs: OutputReader) -> None:
+    for doubt in outputs.doubts:
+        terminal.warn(f"these totals may be too low: {doubt}")
+    if standing.terms is None:
+        terminal.warn(
+            "the terms are unknown, so the spend is not checked against the budget: retention has "
+            "removed the open event, and this user may not read the checkpoints"
+        )
+    if standing.result is None:
+        for blocked in outputs.feed.open_transactions.values():
+            terminal.warn(blocked)
+    await warn_without_worker(client.settings)
+
+
 def _record(standing: Standing) -> dict[str, Any]:
-    opening, result = standing.opening, standing.result
+    terms, result = standing.terms, standing.result
+    mechanism = terms and terms.mechanism
+    if isinstance(terms, Open):
+        mechanism = mechanism or read_rules(terms).mechanism_name
     return {
-        "auction": opening.auction,
+        "auction": standing.auction,
         "status": result.status if result else "open",
-        "valuation": opening.valuation,
-        "mechanism": result.mechanism
-        if result
-        else opening.mechanism or read_rules(opening).mechanism_name,
-        "budget": format_money(parse_money(opening.budget)),
+        "valuation": terms and terms.valuation,
+        "mechanism": mechanism,
+        "budget": terms and format_money(parse_money(terms.budget)),
         "spent": format_money(standing.spent),
         "held": format_money(standing.held),
         "value": standing.value,
-        "agents": opening.agents,
+        "agents": terms and terms.agents,
         "decided": standing.decided,
         "offers": standing.offers,
         "open_offers": len(standing.undecided),
@@ -97,10 +124,13 @@ def _record(standing: Standing) -> dict[str, Any]:
 def _lines(standing: Standing) -> list[Text]:
     at = _record(standing)
     outcomes = ", ".join(f"{at[outcome]:,} {outcome}" for outcome in get_args(Outcome))
+    known = standing.terms is not None
+    rules = f"; {at['mechanism']} on {at['valuation']}" if known else ""
+    of_agents, of_budget = (f" of {at['agents']:,}", f" of {at['budget']}") if known else ("", "")
     facts = {
-        "Auction": f"{at['auction']}: {at['status']}; {at['mechanism']} on {at['valuation']}",
-        "Agents": f"{at['decided']:,} of {at['agents']:,} decided: {outcomes}",
-        "Money": f"{at['spent']} of {at['budget']} spent; "
+        "Auction": f"{at['auction']}: {at['status']}{rules}",
+        "Agents": f"{at['decided']:,}{of_agents} decided: {outcomes}",
+        "Money": f"{at['spent']}{of_budget} spent; "
         f"{at['held']} held by {counted(at['open_offers'], 'undecided offer')}",
         "Value": number(at["value"], 7),
     }
@@ -117,8 +147,8 @@ def _answer(decision: Decision) -> Text:
 
 
 def _view(standing: Standing, recent: deque[Text]) -> Group:
-    opening = standing.opening
     bars = Table.grid(padding=(0, 2))
-    bars.add_row("Decided", ProgressBar(opening.agents, standing.decided, width=50))
-    bars.add_row("Spent", ProgressBar(parse_money(opening.budget), standing.spent, width=50))
+    if terms := standing.terms:
+        bars.add_row("Decided", ProgressBar(terms.agents, standing.decided, width=50))
+        bars.add_row("Spent", ProgressBar(parse_money(terms.budget), standing.spent, width=50))
     return Group(*_lines(standing), "", bars, "", *recent.copy())

@@ -1,8 +1,8 @@
 """Derives the outputs again from the input log, and compares them with what was published."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
 from contextlib import AsyncExitStack, aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -10,13 +10,15 @@ from typing import Any
 from aiokafka import ConsumerRecord
 
 from stream.auction.house import House
+from stream.errors import DescentError
 from stream.events import Output, Reject
 from stream.events.codec import encode, parse_object, split_record
 from stream.kafka.checkpoints import Checkpoint
 from stream.kafka.engine import TOPIC_OF
+from stream.kafka.feed import Feed
 from stream.kafka.history import OUTPUT_TOPICS
 from stream.kafka.payments import AuditError, Payments
-from stream.kafka.reader import PartitionReader, group_offset, read_all
+from stream.kafka.reader import group_offset
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import count_partitions, partition_of
 
@@ -42,31 +44,30 @@ async def audit(
     numbers = range(partitions) if auction is None else [partition_of(auction.encode(), partitions)]
     for number in numbers:
         house = House(number, partial(partition_of, partitions=partitions))
-        await _audit_partition(settings, number, house, auction, audited)
+        feed = Feed(settings, number, auction)
+        try:
+            await _audit_partition(feed, house, audited)
+        except AuditError as error:
+            causes = filter(None, map(feed.why_incomplete, OUTPUT_TOPICS))
+            raise AuditError("; ".join([str(error), *causes])) from None
     return audited
 
 
-async def _audit_partition(
-    settings: KafkaSettings,
-    partition: int,
-    house: House,
-    auction: str | None,
-    audited: Audited,
-) -> None:
+async def _audit_partition(feed: Feed, house: House, audited: Audited) -> None:
+    settings, auction = feed.settings, feed.auction
     key = None if auction is None else auction.encode()
     payments = Payments()
     # The worker may be running, so the order of these reads matters. Every input below `applied`
-    # has its outputs among those read, and every output read has its input below `end`.
-    applied = await _applied_offset(settings, partition)
+    # has its outputs among those read, and every output read has its input among those read.
+    applied = await _applied_offset(feed)
     async with AsyncExitStack() as stack:
         published, upcoming = {}, {}
         for topic in reversed(OUTPUT_TOPICS):  # So no decision is seen without its offer.
-            records = read_all(settings, topic, partition, key)
-            published[topic] = await stack.enter_async_context(aclosing(records))
-            upcoming[topic] = await anext(records, None)
-        reader = await stack.enter_async_context(PartitionReader(settings, "input", partition))
+            published[topic] = await stack.enter_async_context(aclosing(feed.read(topic)))
+            upcoming[topic] = await anext(published[topic], None)
+        inputs = await stack.enter_async_context(aclosing(_whole_input(feed)))
 
-        async for record in _each(reader.read(0, await reader.end())):
+        async for record in inputs:
             was_open = (record.key or b"").decode(errors="replace") in payments.accounts
             house.apply(record.offset, record.key, record.value, datetime.now(UTC))
             derived = house.take_outputs()
@@ -91,19 +92,25 @@ async def _audit_partition(
     audited.auctions += len(payments.accounts)
 
 
-async def _applied_offset(settings: KafkaSettings, partition: int) -> int:
+async def _applied_offset(feed: Feed) -> int:
     """Either witness may be gone: Kafka drops the offsets of a group that has long been idle."""
-    checkpoint = Checkpoint()
-    async for record in read_all(settings, "checkpoints", partition):
+    settings, checkpoint = feed.settings, Checkpoint()
+    async for record in feed.read("checkpoints"):
         checkpoint.feed(record.key, record.value)
-    in_group = await group_offset(settings, settings.group("worker"), "input", partition)
+    in_group = await group_offset(settings, settings.group("worker"), "input", feed.partition)
     return max(checkpoint.input_offset(), in_group)
 
 
-async def _each(batches: AsyncIterator[list[ConsumerRecord]]) -> AsyncIterator[ConsumerRecord]:
-    async for batch in batches:
-        for record in batch:
+async def _whole_input(feed: Feed) -> AsyncGenerator[ConsumerRecord, None]:
+    """The records of every auction, since a partition's limits are shared between them."""
+    feed = replace(feed, auction=None)
+    async with aclosing(feed.read("input")) as records:
+        record = await anext(records, None)
+        if feed.is_trimmed("input"):
+            raise DescentError(f"an audit needs the whole input: {feed.why_incomplete('input')}")
+        while record:
             yield record
+            record = await anext(records, None)
 
 
 def _note_opening(record: ConsumerRecord, derived: list[Output], payments: Payments) -> None:

@@ -1,15 +1,18 @@
-"""What the topics hold about one auction."""
+"""What the topics hold about one auction: its inputs, its outputs, and whether it exists."""
 
-from collections import Counter
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing, suppress
-from dataclasses import dataclass, field
-from decimal import Decimal
+from dataclasses import dataclass
 
-from stream.errors import InputError
-from stream.events import Decision, Input, Offer, Open, Outcome, Output, Reject, Result
+from aiokafka.errors import TopicAuthorizationFailedError
+
+from stream.auction.house import House
+from stream.auction.state import SavedHouse
+from stream.errors import DescentError, InputError
+from stream.events import Input, Open, Output, Reject
 from stream.events.codec import decode_input, decode_output, split_record
-from stream.kafka.reader import read_all
+from stream.kafka.checkpoints import Checkpoint
+from stream.kafka.feed import Feed
 from stream.kafka.settings import KafkaSettings, Topic
 from stream.money import Money, parse_money
 
@@ -19,24 +22,21 @@ OUTPUT_TOPICS: tuple[Topic, ...] = ("offers", "decisions", "rejects")
 async def read_outputs(
     settings: KafkaSettings, partition: int, auction: str, topics: Sequence[Topic] = OUTPUT_TOPICS
 ) -> AsyncGenerator[Output, None]:
-    """All that has been published so far, one topic after another."""
+    """All that has been published so far, one topic after another, unchecked."""
+    feed = Feed(settings, partition, auction)
     for topic in topics:
-        async with aclosing(read_all(settings, topic, partition, auction.encode())) as records:
+        async with aclosing(feed.read(topic)) as records:
             async for record in records:
                 yield decode_output(record.value)
 
 
-async def read_inputs(
-    settings: KafkaSettings, partition: int, auction: str
-) -> AsyncGenerator[Input, None]:
-    """The auction's input events in order, less those that were rejected or will be."""
-    rejected = {
-        (event.offset, event.line)
-        async for event in read_outputs(settings, partition, auction, ["rejects"])
-        if isinstance(event, Reject)
-    }
-    async with aclosing(read_all(settings, "input", partition, auction.encode())) as records:
+async def read_inputs(feed: Feed) -> AsyncGenerator[Input, None]:
+    """The auction's input events in order, less those that were rejected or cannot be read."""
+    rejected = None
+    async with aclosing(feed.read("input")) as records:
         async for record in records:
+            if rejected is None:
+                rejected = await _rejected_lines(feed)
             lines = []
             with suppress(InputError):
                 lines = split_record(record.value)
@@ -45,52 +45,93 @@ async def read_inputs(
                     event = decode_input(line)
                 except InputError:
                     continue
-                if event.auction == auction and (record.offset, number) not in rejected:
+                if event.auction == feed.auction and (record.offset, number) not in rejected:
                     yield event
 
 
-async def find_opening(settings: KafkaSettings, partition: int, auction: str) -> Open | None:
-    async with aclosing(read_inputs(settings, partition, auction)) as events:
+@dataclass(frozen=True)
+class Lookup:
+    """What this user can learn of an auction id."""
+
+    exists: bool
+    opening: Open | None = None
+    """None for an auction whose `open` is no longer anywhere that this user may read."""
+    doubt: str | None = None
+    """Why an auction that was not found may exist all the same."""
+
+    @property
+    def budget(self) -> Money | None:
+        return parse_money(self.opening.budget) if self.opening else None
+
+    def is_repeated_by(self, opening: Open, *, any_seed: bool) -> bool:
+        """Whether sending `opening` would be a retry of the auction's own."""
+        ignored = {"seed"} if any_seed else set()
+        return self.opening is not None and (
+            self.opening.model_dump(exclude=ignored) == opening.model_dump(exclude=ignored)
+        )
+
+
+async def look_up(feed: Feed) -> Lookup:
+    """Find the auction in the input or, past retention, in the checkpoint or the outputs."""
+    opening = await _first_opening(feed)
+    if not feed.is_trimmed("input"):
+        return Lookup(True, opening) if opening else _not_found(feed.why_incomplete("input"))
+    # An `open` that is still in the log may be a second one, which the worker has yet to reject.
+    saved = await read_checkpoint(feed)
+    if saved and (listing := saved.listings.get(str(feed.auction))):
+        return Lookup(True, listing.opening or opening)
+    if opening:
+        return Lookup(True, opening)
+    if saved and saved.offset >= feed.first_offsets["input"]:
+        return _not_found(feed.open_transactions.get("input"))
+    for topic in ("offers", "decisions"):
+        if await feed.can_see(topic):
+            async with aclosing(feed.read(topic)) as records:
+                if await anext(records, None):
+                    return Lookup(True)
+    return _not_found(feed.why_incomplete("input"))
+
+
+async def read_checkpoint(feed: Feed) -> SavedHouse | None:
+    """The worker's saved state, or None if ACLs, damage or a newer format prevent reading it."""
+    if not await feed.can_see("checkpoints"):
+        return None
+    checkpoint, holder = Checkpoint(), _StateHolder(feed.partition, lambda key: feed.partition)
+    with suppress(TopicAuthorizationFailedError):
+        async with aclosing(feed.read("checkpoints")) as records:
+            async for record in records:
+                try:
+                    checkpoint.feed(record.key, record.value)
+                except DescentError:
+                    return None
+        with suppress(DescentError):
+            checkpoint.restore(holder)
+    return holder.saved
+
+
+class _StateHolder(House):
+    """Keeps a saved state as it is. Restoring its auctions would need their plug-ins."""
+
+    saved: SavedHouse | None = None
+
+    def restore(self, saved: SavedHouse) -> None:
+        self.saved = saved
+
+
+def _not_found(doubt: str | None) -> Lookup:
+    return Lookup(exists=False, doubt=doubt)
+
+
+async def _first_opening(feed: Feed) -> Open | None:
+    async with aclosing(read_inputs(feed)) as events:
         async for event in events:
             if isinstance(event, Open):
                 return event
     return None
 
 
-@dataclass
-class Standing:
-    """An auction's running totals, from its outputs. The topics may be read in any order."""
-
-    opening: Open
-    outcomes: Counter[Outcome] = field(default_factory=Counter)
-    offers: int = 0
-    spent: Money = 0
-    value: float = 0.0
-    rejects: int = 0
-    last_reject: Reject | None = None
-    result: Result | None = None
-    undecided: dict[int, Decimal] = field(default_factory=dict)
-    """The prices of the offers that have no decision yet, by position."""
-    decided: int = 0
-
-    def take(self, event: Output) -> None:
-        if isinstance(event, Offer):
-            self.offers += 1
-            if event.position > self.decided:
-                self.undecided[event.position] = event.price
-        elif isinstance(event, Decision):
-            self.decided = event.position
-            self.outcomes[event.outcome] += 1
-            self.undecided.pop(event.position, None)
-            if event.outcome == "hired" and event.price is not None:
-                self.spent += parse_money(event.price)
-                self.value += event.gain or 0.0
-        elif isinstance(event, Result):
-            self.result = event
-        else:
-            self.rejects, self.last_reject = self.rejects + 1, event
-
-    @property
-    def held(self) -> Money:
-        """The most that the undecided offers can still cost."""
-        return sum(map(parse_money, list(self.undecided.values())))  # A display thread reads this.
+async def _rejected_lines(feed: Feed) -> set[tuple[int, int | None]]:
+    if not await feed.can_see("rejects"):
+        return set()
+    rejects = [decode_output(record.value) async for record in feed.read("rejects")]
+    return {(event.offset, event.line) for event in rejects if isinstance(event, Reject)}

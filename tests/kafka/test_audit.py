@@ -1,17 +1,21 @@
 """An auditor is only worth having if it fails. Here a forger plays the worker."""
 
+import asyncio
+from contextlib import aclosing
 from dataclasses import replace
 from decimal import Decimal
+from itertools import islice
 
 import pytest
 
-from stream.events.codec import encode
+from producers.client import Client
+from stream.errors import DescentError
+from stream.events import Arrival, Open
 from stream.kafka.audit import audit
 from stream.kafka.payments import AuditError, Payments
-from stream.kafka.topics import prepare_topics
-from stream.kafka.transaction import Committer
-from tests.houses import Driver, event
+from tests.houses import event
 from tests.services import descent
+from tests.topics import publish, records_of, trim
 
 LOG = [
     event("open", budget=5, agents=2, mechanism="fixed-rate", rate=2),
@@ -20,24 +24,8 @@ LOG = [
 ]
 
 
-async def publish(settings, forge):
-    await prepare_topics(settings)
-    driver = Driver()
-    outputs = driver.send(*LOG)
-    offers = [output for output in outputs if output.type == "offer"]
-    decisions = forge([output for output in outputs if output.type != "offer"])
-    records = {
-        "input": [(b"spring", b"\n".join(LOG))],
-        "offers": [(b"spring", encode(offer)) for offer in offers],
-        "decisions": [(b"spring", encode(decision)) for decision in decisions],
-        "checkpoints": driver.stored,
-    }
-    async with Committer(settings, "worker", 0) as forger:
-        await forger.commit(records)
-
-
 async def test_honest_outputs_pass(settings):
-    await publish(settings, list)
+    await publish(settings, records_of(*LOG))
     audited = await audit(settings)
     assert (audited.auctions, audited.outputs, audited.pending) == (1, 5, 0)
 
@@ -54,14 +42,44 @@ async def test_honest_outputs_pass(settings):
     ids=["changed", "repeated", "lost", "cut short", "invented"],
 )
 async def test_a_forged_output_is_found(settings, forge, cause):
-    await publish(settings, forge)
+    await publish(settings, records_of(*LOG, decisions=forge))
     with pytest.raises(AuditError, match=cause):
         await audit(settings)
 
 
 async def test_the_command_exits_1_at_a_difference(settings):
-    await publish(settings, lambda decisions: [])
+    await publish(settings, records_of(*LOG, decisions=lambda decisions: []))
     assert "decisions lacks" in descent(settings, "audit", expect=1).stderr
+
+
+@pytest.mark.parametrize("topic", ["input", "decisions"])
+async def test_retention_is_named(settings, topic):
+    await publish(settings, records_of(*LOG))
+    await trim(settings, topic, 1)
+    with pytest.raises(DescentError, match=f"retention has removed {settings.topic(topic)}"):
+        await audit(settings)
+
+
+async def test_a_running_auction_with_more_decisions_than_a_fetch_passes(settings, start):
+    start("worker", settings).wait_for("worker ready")
+    numbers = iter(range(10**6))
+
+    async def arrive(count):
+        agents = islice(numbers, count)
+        await client.send(*(Arrival(auction="big", agent=str(n), reserve=0) for n in agents))
+
+    async with Client(settings) as client:
+        terms = {"mechanism": "fixed-rate", "rate": 1}
+        await client.open(Open(auction="big", budget=10**6, agents=10**6, **terms))
+        await arrive(12_000)
+        async with aclosing(client.events("big")) as events:
+            while (await anext(events)).position < 12_000:
+                pass
+        auditing = asyncio.create_task(audit(settings))
+        while not auditing.done():
+            await arrive(5)
+            await asyncio.sleep(0.02)
+    assert auditing.result().outputs > 24_000
 
 
 def test_payments_are_checked_without_the_ledger():

@@ -13,7 +13,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from producers.client import Client
 from stream.events import Open
-from stream.kafka.history import find_opening
+from stream.kafka.history import look_up
 from tests.houses import event
 from tests.services import descent, environment
 from tests.topics import published, wait_for
@@ -80,7 +80,7 @@ async def test_any_compression_and_any_header_is_read(pipeline, compression, mon
         record = {"key": auction.encode(), "headers": [(Latin1(), b"")]}
         await raw.send_and_wait(pipeline.topic("input"), b"\n".join(lines), **record)
         assert (await client.result(auction)).arrived == 1
-        assert (await find_opening(pipeline, client.partition(auction), auction)).agents == 1
+        assert (await look_up(client.feed(auction))).opening.agents == 1
 
 
 async def test_an_operator_opens_watches_closes_and_audits(pipeline, tmp_path):

@@ -1,10 +1,13 @@
 """SASL over TLS with the documented ACLs, on a local broker of this file's own."""
 
 import asyncio
+import json
+from contextlib import closing
 
 import pytest
 import trustme
 from aiokafka.errors import TopicAuthorizationFailedError
+from confluent_kafka import Consumer, KafkaError
 from confluent_kafka.admin import (
     AclBinding,
     AclOperation,
@@ -22,8 +25,9 @@ from stream.kafka.local.broker import local_broker
 from stream.kafka.reader import read_all
 from stream.kafka.settings import KafkaSettings
 from tests.services import Service, descent
+from tests.topics import trim, wait_for
 
-PASSWORDS = {"admin": "admin-secret", "worker": "worker-secret", "seller": "seller-secret"}
+PASSWORDS = {user: f"{user}-secret" for user in ("admin", "worker", "seller", "buyer")}
 ACLS = [
     *(
         ("worker", "TOPIC", "descent.", op)
@@ -33,6 +37,12 @@ ACLS = [
     ("worker", "TRANSACTIONAL_ID", "descent.worker-", "WRITE"),
     ("seller", "TOPIC", "descent.input", "WRITE"),
     ("seller", "TOPIC", "descent.offers", "READ"),
+    ("seller", "GROUP", "descent.seller-", "READ"),
+    ("buyer", "TOPIC", "descent.input", "WRITE"),
+    *(
+        ("buyer", "TOPIC", f"descent.{topic}", "READ")
+        for topic in ("input", "offers", "decisions", "rejects", "reports")
+    ),
 ]
 
 
@@ -55,7 +65,7 @@ def sign_in(local_kafka, tmp_path_factory):
         "sasl.mechanism.inter.broker.protocol": "PLAIN",
         "listener.name.client.plain.sasl.jaas.config": f"{module}.plain.PlainLoginModule required "
         'username="admin" password="admin-secret" user_admin="admin-secret" '
-        'user_seller="seller-secret";',
+        'user_seller="seller-secret" user_buyer="buyer-secret";',
         "listener.name.client.scram-sha-512.sasl.jaas.config": (
             f"{module}.scram.ScramLoginModule required;"
         ),
@@ -88,17 +98,31 @@ def pkcs8(pem):
     return key.private_bytes(s.Encoding.PEM, s.PrivateFormat.PKCS8, s.NoEncryption())
 
 
+def confluent_options(address, ca_file, user):
+    return {
+        "bootstrap.servers": address,
+        "security.protocol": "SASL_SSL",
+        "ssl.ca.location": str(ca_file),
+        "sasl.mechanism": "PLAIN",
+        "sasl.username": user,
+        "sasl.password": PASSWORDS[user],
+    }
+
+
+def first_offer_in_group(settings, group):
+    """As a client such as kafkajs reads, which cannot do without a consumer group."""
+    options = confluent_options(settings.broker, settings.ca_file, settings.username)
+    consumer = Consumer(options | {"group.id": group, "auto.offset.reset": "earliest"})
+    with closing(consumer):
+        consumer.subscribe([settings.topic("offers")])
+        record = consumer.poll(60)
+        if not record.error():
+            consumer.commit(record, asynchronous=False)
+        return record
+
+
 def grant(address, ca_file):
-    admin = AdminClient(
-        {
-            "bootstrap.servers": address,
-            "security.protocol": "SASL_SSL",
-            "ssl.ca.location": str(ca_file),
-            "sasl.mechanism": "PLAIN",
-            "sasl.username": "admin",
-            "sasl.password": PASSWORDS["admin"],
-        }
-    )
+    admin = AdminClient(confluent_options(address, ca_file, "admin"))
     bindings = [
         AclBinding(
             ResourceType[kind],
@@ -120,7 +144,7 @@ async def test_an_auction_runs_and_its_seller_can_read_only_offers(sign_in, tmp_
         worker.wait_for("worker ready")
         async with (
             asyncio.timeout(60),
-            Client(sign_in("admin")) as buyer,
+            Client(sign_in("buyer")) as buyer,
             Client(sign_in("seller")) as seller,
         ):
             await buyer.open(Open(auction="s", budget=5, agents=1, mechanism="fixed-rate", rate=2))
@@ -139,6 +163,31 @@ async def test_an_auction_runs_and_its_seller_can_read_only_offers(sign_in, tmp_
                 assert sorted(await admin.list_topics()) == ["descent.input", "descent.offers"]
         worker.stop()
         assert "secret" not in worker.log.read_text()
+
+    assert json.loads(first_offer_in_group(seller.settings, "descent.seller-1").value())["seq"] == 1
+    refused = first_offer_in_group(seller.settings, "descent.worker")
+    assert refused.error().code() == KafkaError.GROUP_AUTHORIZATION_FAILED
+
+
+async def test_a_buyer_finds_its_auction_after_retention_without_the_checkpoints(sign_in, tmp_path):
+    buyer, terms = sign_in("buyer"), {"mechanism": "fixed-rate", "rate": 2}
+    with Service("worker", sign_in("worker"), tmp_path) as worker:
+        worker.wait_for("worker ready")
+        async with asyncio.timeout(90), Client(buyer) as client:
+            await client.open(Open(auction="quiet", budget=5, agents=2))
+            await client.open(Open(auction="old", budget=5, agents=2, **terms))
+            await client.arrive("old", "a", reserve="0")
+            await wait_for(client, "old", "decisions", 1)
+            await trim(sign_in("admin"), "input")
+
+            status = descent(buyer, "status", "old")
+            assert "2 spent" in status.stdout
+            assert "terms are unknown" in status.stderr
+            assert "no worker" not in status.stderr
+            assert "cannot tell whether" in descent(buyer, "close", "quiet").stderr
+            await client.close("old")
+            assert (await client.result("quiet")).status == "closed"
+            assert "2 of 5 spent" in descent(buyer, "watch", "old").stdout
 
 
 @pytest.mark.parametrize(
