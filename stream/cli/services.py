@@ -90,6 +90,9 @@ def worker(
     stall_seconds: Annotated[
         float, _option("SECONDS", "Lag with no progress for this long fails /health.", min=2)
     ] = 30,
+    republish: Annotated[
+        bool, typer.Option("--republish", help="Derive outputs that Kafka has lost again.")
+    ] = False,
     cluster: ClusterFlags,
 ) -> None:
     """Run auctions from the input topic. Start several to share the partitions."""
@@ -99,7 +102,7 @@ def worker(
     # Events make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.freeze()
     gc.set_threshold(100_000, 10, 20)
-    run_on_kafka(_serve(Worker(settings, stall_seconds), settings, service))
+    run_on_kafka(_serve(Worker(settings, stall_seconds, republish), settings, service))
 
 
 @flag_groups

@@ -70,14 +70,9 @@ async def recover(
         try:
             state = Recovered(new_house())
             await _restore(state, readers["checkpoints"], committer.last_offsets["checkpoints"])
-            try:
-                await _reconcile(state, readers)
-            except LostOutputsError:
-                if not republish:
-                    raise
-                log.warning("publishing lost outputs again", extra={"partition": partition})
+            if not await _reconcile(state, readers, republish):
                 state = Recovered(new_house())
-                await _reconcile(state, readers)
+                await _reconcile(state, readers, republish)
         except DescentError as error:
             # A newer owner's work can look like damage. If there is one, this commit fails instead.
             await committer.commit({"checkpoints": [BARRIER]})
@@ -108,17 +103,29 @@ async def _restore(state: Recovered, reader: PartitionReader, barrier: int) -> N
     state.checkpoint.restore(state.house)
 
 
-async def _reconcile(state: Recovered, readers: dict[Topic, PartitionReader]) -> None:
+async def _reconcile(
+    state: Recovered, readers: Mapping[Topic, PartitionReader], republish: bool
+) -> bool:
+    """Bring the state up to the outputs. False if only a state made from the whole log will do."""
     await _check_input(state, readers["input"])
-    tails, surplus, trimmed = state.checkpoint.ends.outputs, {}, None
+    tails, surplus, trimmed, uncounted = state.checkpoint.ends.outputs, {}, None, False
     for topic in _OUTPUTS:
         reader, expected = readers[topic], tails.get(topic) or _tail_by_count(state.house, topic)
         start, _ = await reader.bounds()
+        uncounted |= expected is None
         if expected and start > expected.offset:
             trimmed = reader.topic
-        tails[topic], extra = await _check_output(reader, start, expected)
+        try:
+            tails[topic], extra = await _check_output(reader, start, expected)
+        except LostOutputsError:
+            if not republish:
+                raise
+            log.warning("publishing lost outputs again", extra={"topic": reader.topic})
+            return False
         if extra is not None:
             surplus[topic] = reader.records(extra, tails[topic].offset + 1)
+    if surplus and uncounted:
+        return False
     if trimmed and (surplus or not state.house.offset):
         raise DescentError(
             f"there are outputs with no checkpoint, and {trimmed} has lost some to retention, so "
@@ -129,6 +136,7 @@ async def _reconcile(state: Recovered, readers: dict[Topic, PartitionReader]) ->
         await _replay(state, readers["input"], surplus)
         where = {"partition": readers["input"].partition, "from": behind, "to": state.house.offset}
         log.warning("checkpoint mended from the input log", extra=where)
+    return True
 
 
 async def _check_input(state: Recovered, reader: PartitionReader) -> None:
