@@ -41,7 +41,11 @@ def warned(caplog, *, but=None):
 async def commit_full_batches(settings):
     async with Committer(settings, "worker", 0) as committer:
         await committer.commit({"decisions": [(b"k", bytes(50))] * 40_000})
-    assert len([record async for record in read_all(settings, "decisions", 0)]) == 40_000
+
+    async def visible():  # The commit's marker reaches the topic after the commit returns.
+        return [record async for record in read_all(settings, "decisions", 0)]
+
+    assert len(await eventually(visible)) == 40_000
 
 
 @pytest.mark.parametrize(
