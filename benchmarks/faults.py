@@ -107,7 +107,7 @@ async def fault_run(faults: Counter[str], seed: int = 0, *, lanes: int = 8) -> d
         cluster.start_worker()
         cluster.start_worker()
         await cluster.settle()
-        async with Client(cluster.settings) as client:
+        async with Client(cluster.settings, timeout=None) as client:
             async with (
                 asyncio.timeout(PATIENCE * (len(schedule) + 2)),
                 asyncio.TaskGroup() as group,

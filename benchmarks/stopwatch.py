@@ -25,9 +25,10 @@ from producers.generate import generate
 from producers.wire import arrival_line, pack
 from stream.events.codec import encode
 from stream.kafka.cluster import admin_client
-from stream.kafka.reader import committed_consumer, read_all, started
+from stream.kafka.reader import read_all, started
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import partition_of, prepare_topics
+from stream.kafka.workarounds import Consumer
 from stream.processes import child
 from stream.simulation import simulate
 from tests.services import DESCENT, environment, eventually
@@ -122,7 +123,7 @@ async def time_load(run: Running, load: Load) -> float:
     settings = run.settings
     places = [TopicPartition(settings.topic("decisions"), p) for p in range(settings.partitions)]
     _, before, _ = await _results(settings)
-    async with started(committed_consumer(settings)) as consumer, asyncio.timeout(_RUN_SECONDS):
+    async with started(Consumer(settings)) as consumer, asyncio.timeout(_RUN_SECONDS):
         await consumer.topics()
         target = sum((await consumer.end_offsets(places)).values()) + load.arrivals
         for process in run.processes:

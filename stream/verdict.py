@@ -77,7 +77,7 @@ class Evidence:
         if self._result:  # A latecomer needs no cost.
             return
         if event.agent not in self._costs:
-            if self._header is None or event.position <= self._header.agents:
+            if self._costs and (self._header is None or event.position <= self._header.agents):
                 self._fault(f"{MISSING}: agents that arrived with no cost", event.agent)
             return
         agent, cost = self._costs[event.agent]
@@ -103,7 +103,8 @@ class Evidence:
         if spent > parse_money(result.budget):
             problems.append(f"{OVERSPENT}: {format_money(spent)} on a budget of {result.budget:f}")
         if header is None:
-            problems.insert(0, f"{MISSING}: no market event was published")
+            absent = "no market event was" if self._costs else "none were"
+            problems.insert(0, f"{MISSING}: {absent} published")
         elif len(self._costs) < header.agents or len(self._parts) < header.parts:
             problems.insert(
                 0,

@@ -14,8 +14,8 @@ import sys
 
 from aiokafka import AIOKafkaProducer
 
-from stream.kafka.reader import committed_consumer
 from stream.kafka.settings import KafkaSettings
+from stream.kafka.workarounds import Consumer
 
 OFFER = {"type": "offer", "version": 1, "auction": "a", "seq": 500_000, "agent": "a500000"}
 OFFER |= {"position": 500_000, "price": "1.234567", "expiry": None}
@@ -59,7 +59,7 @@ async def send(producer: AIOKafkaProducer, topic: str, record, values: list[byte
 
 async def main(settings: KafkaSettings, mode: str) -> None:
     group, auctions = settings.prefix, {}
-    consumer = committed_consumer(
+    consumer = Consumer(
         settings,
         group_id=group,
         auto_offset_reset="earliest",

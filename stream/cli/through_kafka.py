@@ -67,9 +67,8 @@ async def run_trial(
         run = replay(client, market, opening, take, shuffle=shuffle, sealed=sealed)
         result = await _watched(pipeline, run)
         if result.status != "complete":
-            raise DescentError(
-                f"the auction {result.status} early: {result.note or 'by a close event'}"
-            )
+            cause = result.note if result.status == "failed" else "by a close event"
+            raise DescentError(f"the auction {result.status} early: {cause}")
     return Trial(opening, [result], recorder.trace)
 
 

@@ -65,6 +65,7 @@ async def _audit_partition(feed: Feed, house: House, audited: Audited) -> None:
         for topic in reversed(OUTPUT_TOPICS):  # So no decision is seen without its offer.
             published[topic] = await stack.enter_async_context(aclosing(feed.read(topic)))
             upcoming[topic] = await anext(published[topic], None)
+        house.published_rejects = await _rejected_lines(feed)
         inputs = await stack.enter_async_context(aclosing(_whole_input(feed)))
 
         async for record in inputs:
@@ -99,6 +100,12 @@ async def _applied_offset(feed: Feed) -> int:
         checkpoint.feed(record.key, record.value)
     in_group = await group_offset(settings, settings.group("worker"), "input", feed.partition)
     return max(checkpoint.input_offset(), in_group)
+
+
+async def _rejected_lines(feed: Feed) -> set[tuple[Any, Any]]:
+    """The input offset and line of each published reject."""
+    rejects = (parse_object(record.value or b"") or {} async for record in feed.read("rejects"))
+    return {(reject.get("offset"), reject.get("line")) async for reject in rejects}
 
 
 async def _whole_input(feed: Feed) -> AsyncGenerator[ConsumerRecord, None]:

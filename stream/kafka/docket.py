@@ -13,13 +13,11 @@ from time import monotonic
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from stream.events import Report
 from stream.events.codec import encode
 from stream.kafka import metrics
 from stream.kafka.judge import judge
 from stream.kafka.reader import (
     PartitionReader,
-    committed_consumer,
     group_offset,
     read_all,
     started,
@@ -27,6 +25,7 @@ from stream.kafka.reader import (
 from stream.kafka.settings import KafkaSettings, Topic
 from stream.kafka.tenure import Progress
 from stream.kafka.transaction import Committer
+from stream.kafka.workarounds import Consumer
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +58,7 @@ class Docket:
         settings, partition = self.settings, self.progress.partition
         async with (
             Committer(settings, "oracle", partition) as committer,
-            started(committed_consumer(settings, auto_offset_reset="earliest")) as consumer,
+            started(Consumer(settings, auto_offset_reset="earliest")) as consumer,
         ):
             self._reported = {r.key async for r in read_all(settings, "reports", partition)}
             self._cases: dict[bytes, Case] = {}
@@ -113,12 +112,9 @@ class Docket:
     async def _hear(self, key: bytes, committer: Committer) -> None:
         case, auction = self._cases[key], key.decode()
         final = self._is_out_of_patience(case)
-        if "costs" in case.first:
-            async with self.solver:
-                costs, decisions = (self._values(key, topic) for topic in _SOURCES)
-                report = await judge(auction, costs, decisions, self.time_limit)
-        else:
-            report = Report(auction=auction, problems=["missing costs: none were published"])
+        async with self.solver:
+            costs, decisions = (self._values(key, topic) for topic in _SOURCES)
+            report = await judge(auction, costs, decisions, self.time_limit)
         if report.opt is None and not final:
             case.found_incomplete = True
             return
@@ -135,6 +131,8 @@ class Docket:
 
     async def _values(self, key: bytes, topic: Topic) -> AsyncIterator[bytes]:
         case = self._cases[key]
+        if topic not in case.first:
+            return
         async with PartitionReader(self.settings, topic, self.progress.partition) as reader:
             async for batch in reader.read(case.first[topic], case.last[topic] + 1):
                 if values := [r.value for r in batch if r.key == key and r.value]:

@@ -1,12 +1,10 @@
 """Reads one auction's records: those that are there now, or each as it is committed."""
 
-import asyncio
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
-from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
 
@@ -41,7 +39,7 @@ class Feed:
         waits for them: if one read saw a part of a transaction, a later one sees the other parts.
         """
         key = self._key(topic)
-        async with _ConsumerStack() as stack:
+        async with AsyncExitStack() as stack:
             async with answered_within(self.timeout, self.settings):
                 reader = PartitionReader(self.settings, topic, self.partition)
                 await stack.enter_async_context(reader)
@@ -69,7 +67,7 @@ class Feed:
         keys = {topic: self._key(topic) for topic in starts}
         assigned = list(places.values())
         consumer = Consumer(self.settings, auto_offset_reset="earliest")
-        async with _ConsumerStack() as stack:
+        async with AsyncExitStack() as stack:
             async with answered_within(self.timeout, self.settings):
                 await stack.enter_async_context(started(consumer, *(p.topic for p in assigned)))
                 consumer.assign(assigned)
@@ -123,18 +121,6 @@ class Feed:
             except OpenTransactionError as error:
                 self.open_transactions[topic] = str(error)
         return await reader.end()
-
-
-class _ConsumerStack(AsyncExitStack):
-    """Stopping a consumer between two failed fetches raises a cancellation that nobody made."""
-
-    async def __aexit__(self, *error: Any) -> bool:
-        try:
-            await super().__aexit__(*error)
-        except asyncio.CancelledError:
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
-        return False
 
 
 async def follow(

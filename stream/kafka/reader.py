@@ -18,8 +18,6 @@ from stream.kafka.workarounds import Consumer
 _POLL_MS = 50
 _METADATA_TRIES = 10
 
-committed_consumer = Consumer
-
 
 class OpenTransactionError(DescentError):
     """A transaction stays open, and hides every record that was written after its first."""

@@ -3,6 +3,7 @@
 Each change is made to our own instances, so a host program's clients behave as they always did.
 """
 
+import asyncio
 from collections.abc import Collection, Iterator
 from copy import copy
 from functools import partial
@@ -86,6 +87,15 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
         names = vars(fetcher) | {"MemoryRecords": _Batches}
         lenient = FunctionType(fetcher.Fetcher._proc_fetch_request.__code__, names)
         self._fetcher._proc_fetch_request = MethodType(lenient, self._fetcher)
+
+    async def stop(self) -> None:
+        """Between two failed fetches, aiokafka raises a cancellation that nobody made."""
+        try:
+            await super().stop()
+        except asyncio.CancelledError:
+            await self._client.close()
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
 
     async def high_watermarks(
         self, places: Collection[TopicPartition]

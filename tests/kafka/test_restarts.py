@@ -138,7 +138,7 @@ async def test_a_restart_after_compaction_with_state_larger_than_a_record(client
     worker = start("worker", settings)
     generated = generate("coverage", 80_000)
     market = generated.market
-    opening = market.opening(generated.budget, "spring", answer_seconds=600)
+    opening = market.opening(generated.budget, "spring", answer_seconds=600, seed=0)
     order = arrival_order(market, opening.seed)
     lines = [arrival_line("spring", market.agents[i], market.costs[i]) for i in order]
     await client.open(opening)

@@ -35,6 +35,8 @@ ACLS = [
     ),
     ("worker", "GROUP", "descent.worker", "READ"),
     ("worker", "TRANSACTIONAL_ID", "descent.worker-", "WRITE"),
+    ("worker", "GROUP", "descent.unread.", "DESCRIBE"),
+    ("worker", "TRANSACTIONAL_ID", "descent.unread.", "WRITE"),
     ("seller", "TOPIC", "descent.input", "WRITE"),
     ("seller", "TOPIC", "descent.offers", "READ"),
     ("seller", "GROUP", "descent.seller-", "READ"),
@@ -188,6 +190,12 @@ async def test_a_buyer_finds_its_auction_after_retention_without_the_checkpoints
             await client.close("old")
             assert (await client.result("quiet")).status == "closed"
             assert "2 of 5 spent" in descent(buyer, "watch", "old").stdout
+
+
+@pytest.mark.parametrize("prefix", ["descent.unseen", "descent.unread"])
+def test_a_worker_that_may_not_read_its_group_stops(sign_in, start, prefix):
+    worker = start("worker", sign_in("worker", prefix=prefix))
+    assert "needs Read on the consumer group" in worker.last_words()
 
 
 @pytest.mark.parametrize(
