@@ -10,12 +10,12 @@ from aiokafka import TopicPartition
 
 from stream.kafka.connection import RETRY_SECONDS, root_cause
 from stream.kafka.settings import KafkaSettings, Role, Topic
+from stream.kafka.topic_rules import BATCH_BYTES
 from stream.kafka.workarounds import Producer
 
 Record: TypeAlias = tuple[bytes | None, bytes]
 """A key and a value."""
 
-_BATCH_BYTES = 900_000
 _COMMIT_SECONDS = 60
 _STOP_SECONDS = 3
 
@@ -37,7 +37,7 @@ class Committer:
             settings,
             transactional_id=f"{self._group}-{partition}",
             transaction_timeout_ms=_COMMIT_SECONDS * 1000,
-            max_batch_size=_BATCH_BYTES,
+            max_batch_size=BATCH_BYTES,
             retry_backoff_ms=20,
         )
 
