@@ -31,7 +31,7 @@ _FORMS = {form.partition(":")[0]: form for form in _FAMILIES}
 
 
 def parse_distribution(text: str) -> Distribution:
-    """Parts joined by `+` are mixed in equal shares. No draw is negative: a normal is cut at 0.
+    """The distribution that a text names. `+` mixes in equal shares, and a normal is cut at 0.
 
     >>> parse_distribution("constant:2")(np.random.default_rng(0), 3).tolist()
     [2.0, 2.0, 2.0]
@@ -41,14 +41,8 @@ def parse_distribution(text: str) -> Distribution:
 
     def draw(random: Generator, count: int) -> Numbers:
         with np.errstate(over="ignore"):
-            return random.permutation(
-                np.concatenate(
-                    [
-                        part(random, (count + index) // len(parts))
-                        for index, part in enumerate(parts)
-                    ]
-                )
-            )
+            draws = [part(random, (count + at) // len(parts)) for at, part in enumerate(parts)]
+        return random.permutation(np.concatenate(draws))
 
     return draw
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from producers.generate.distributions import Numbers, parse_distribution
-from producers.generate.traits import TRAITS, Recipe, Traits, names
+from producers.generate.agents import GENERATORS, Parameters, names
+from producers.generate.distributions import parse_distribution
 from producers.generate.xos_hard import group_size, xos_hard
 from stream import limits
 from stream.errors import InputError
@@ -13,7 +13,7 @@ from stream.market import Market
 from stream.money import UNIT, Money, format_money
 from stream.valuations import VALUATIONS
 
-KINDS = (*TRAITS, "xos-hard")
+KINDS = (*GENERATORS, "xos-hard")
 
 _COSTS = "lognormal:10:0.5"
 _ADDITIVE_VALUES = "uniform:1:10"
@@ -86,28 +86,29 @@ def generate(
         "budget share": budget_share,
     }
     for name, option in options.items():
-        if option is not None and kind not in _APPLIES_TO.get(name, TRAITS):
+        if option is not None and kind not in _APPLIES_TO.get(name, GENERATORS):
             raise InputError(f"{name} does not apply to the kind {kind}")
 
     # Two streams, so that a change to the costs leaves the agents as they were, and the reverse.
-    for_traits, for_costs = np.random.default_rng(seed).spawn(2)
+    for_agents, for_costs = np.random.default_rng(seed).spawn(2)
     if kind == "xos-hard":
-        return Generated(xos_hard(for_traits, agents), str(group_size(agents)))
+        return Generated(xos_hard(for_agents, agents), str(group_size(agents)))
 
     if values is None and kind == "additive":
         values = _ADDITIVE_VALUES
     draw_values = None if values is None else parse_distribution(values)
     draw_costs = parse_distribution(_COSTS if costs is None else costs)
-    traits = TRAITS[kind](Recipe(for_traits, names("a", agents), draw_values, size or _SIZE, items))
+    given = Parameters(for_agents, names("a", agents), draw_values, size or _SIZE, items)
+    members, demand = GENERATORS[kind](given)
 
     amounts = draw_costs(for_costs, agents).clip(0, limits.AMOUNT)
     if correlation:
-        amounts *= _relative_values(kind, traits) ** correlation
+        alone = np.array(list(map(VALUATIONS[kind](demand).marginal, members)))
+        amounts *= (alone / (alone.mean() or 1.0)) ** correlation
     if drift:
         amounts *= drift ** np.linspace(-0.5, 0.5, agents)
     budget = _round_budget(float(amounts.sum()) * (budget_share or _BUDGET_SHARE))
     exact = np.rint(amounts.clip(0, limits.AMOUNT) * UNIT).astype(np.int64).tolist()
-    members, demand = traits
     return Generated(Market(kind, members, exact, demand), format_money(budget))
 
 
@@ -116,15 +117,7 @@ def _check(name: str, number: float | None, least: float, most: float) -> None:
         raise InputError(f"{name} must be from {least:,} to {most:,}, not {number:,}")
 
 
-def _relative_values(kind: str, traits: Traits) -> Numbers:
-    """Each agent's value alone, over the mean of them."""
-    members, demand = traits
-    empty = VALUATIONS[kind](demand)
-    alone: Numbers = np.array([empty.marginal(agent) for agent in members])
-    return alone / (alone.mean() or 1.0)
-
-
 def _round_budget(amount: float) -> Money:
-    """To three significant figures, and within what an auction takes."""
+    """The amount to three significant figures, and within what an auction takes."""
     money = max(round(min(amount, limits.AMOUNT) * UNIT), 1)
     return round(money, 3 - len(str(money)))

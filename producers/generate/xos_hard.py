@@ -9,7 +9,7 @@ from math import log
 
 from numpy.random import Generator
 
-from producers.generate.traits import names
+from producers.generate.agents import names
 from stream.agents import Agent
 from stream.market import Market
 from stream.money import UNIT

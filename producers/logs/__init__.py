@@ -1,6 +1,6 @@
 """Users' files in and out: logs of agents, weights, targets and edge lists."""
 
-from producers.logs.formulas import formula_safe
+from producers.logs.cells.text import formula_safe
 from producers.logs.options import LogOptions
 from producers.logs.reading import Log, read_log
 from producers.logs.writing import write_log

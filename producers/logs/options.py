@@ -1,4 +1,4 @@
-"""What a user can say about a log that the file does not say itself."""
+"""The options for reading a log: what the file does not say itself."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +9,7 @@ from stream.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
-    """Each field is the command-line flag of the same name, and a clean log needs none of them."""
+    """How to read a log. Each field is the flag of the same name; a clean log needs none."""
 
     valuation: str | None = None
     weights: Path | None = None

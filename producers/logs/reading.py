@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from producers.logs.demand import read_demand
-from producers.logs.graphs import graph_roster
-from producers.logs.inference import valuation_from_columns, valuation_from_flags
+from producers.logs.diagnostics import Diagnostics, quoted
+from producers.logs.formats.files import STANDARD_STREAM
+from producers.logs.market.agents import PricedAgents, open_log, read_agents
+from producers.logs.market.demand import read_demand
+from producers.logs.market.graphs import graph_agents
+from producers.logs.market.valuation import valuation_from_columns, valuation_from_flags
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, quoted
-from producers.logs.roster import Roster, open_log, read_roster
-from producers.logs.sources import STANDARD_STREAM
 from stream.errors import InputError
 from stream.market import Market
 from stream.plurals import counted
@@ -23,6 +23,8 @@ _NO_OPTIONS = LogOptions()
 
 @dataclass(frozen=True)
 class Log:
+    """A market as it was read, with what the reader has to say about it."""
+
     market: Market
     """Its agents are in the order of the file."""
     notes: list[str]
@@ -33,7 +35,7 @@ class Log:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Reading makes millions of objects and frees few, so hunting for cycles is wasted time."""
+    """Pauses the garbage collector, since reading makes millions of objects and frees few."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -51,23 +53,23 @@ def read_log(path: Path | None, options: LogOptions = _NO_OPTIONS) -> Log:
     """
     valuation = valuation_from_flags(options)
     _check_together(path, valuation, options)
-    remarks = Remarks(options.strict)
+    diagnostics = Diagnostics(options.strict)
     if options.edges is not None:
         valuation = valuation or "cut"
-        roster = _from_edges(options.edges, path, valuation, options, remarks)
+        priced = _from_edges(options.edges, path, valuation, options, diagnostics)
     elif path is not None:
         columns = VALUATIONS[valuation].columns if valuation else ()
-        table = open_log(path, columns, options, remarks)
+        table = open_log(path, columns, options, diagnostics)
         valuation = valuation or valuation_from_columns(table)
-        roster = read_roster(table, VALUATIONS[valuation].columns)
-        _warn_of_strangers(table.grid.file, roster, remarks)
+        priced = read_agents(table, VALUATIONS[valuation].columns)
+        _warn_of_unknown_links(table.grid.file, priced, diagnostics)
     else:
         raise InputError("name a log (- for standard input), or an edge list with --edges")
     if options.valuation is None:
-        remarks.note(f"the valuation is {valuation} (see --valuation)")
-    demand = read_demand(valuation, roster, options, remarks)
-    market = Market(valuation, roster.agents, roster.costs, demand)
-    return Log(market, remarks.notes, remarks.warnings())
+        diagnostics.note(f"the valuation is {valuation} (see --valuation)")
+    demand = read_demand(valuation, priced, options, diagnostics)
+    market = Market(valuation, priced.agents, priced.costs, demand)
+    return Log(market, diagnostics.notes, diagnostics.warnings())
 
 
 def _check_together(path: Path | None, valuation: str | None, options: LogOptions) -> None:
@@ -82,25 +84,25 @@ def _check_together(path: Path | None, valuation: str | None, options: LogOption
 
 
 def _from_edges(
-    edges: Path, log: Path | None, valuation: str, options: LogOptions, remarks: Remarks
-) -> Roster:
+    edges: Path, log: Path | None, valuation: str, options: LogOptions, diagnostics: Diagnostics
+) -> PricedAgents:
     columns = VALUATIONS[valuation].columns
-    trait = next((name for name in ("links", "covers") if name in columns), None)
-    if trait is None:
+    field = next((name for name in ("links", "covers") if name in columns), None)
+    if field is None:
         raise InputError(f"--edges is for the cut or coverage valuation, not {valuation}")
-    if getattr(options, f"{trait}_column") is not None:
-        raise InputError(f"--edges and --{trait}-column both give the {trait}; drop one")
-    others = [name for name in columns if name != trait]
-    priced = read_roster(open_log(log, others, options, remarks), others) if log else None
-    return graph_roster(edges, trait, priced, options, remarks)
+    if getattr(options, f"{field}_column") is not None:
+        raise InputError(f"--edges and --{field}-column both give the {field}; drop one")
+    others = [name for name in columns if name != field]
+    priced = read_agents(open_log(log, others, options, diagnostics), others) if log else None
+    return graph_agents(edges, field, priced, options, diagnostics)
 
 
-def _warn_of_strangers(file: str, roster: Roster, remarks: Remarks) -> None:
-    """A link to an unknown id is valid, but is more often a slip than not."""
-    strangers = {other for agent in roster.agents for other in agent.links}
-    strangers.difference_update(agent.id for agent in roster.agents)
-    if strangers:
-        remarks.warn(
-            f"{file}: links lead to {counted(len(strangers), 'id')} with no row, such as "
-            f"{quoted(min(strangers))}; they count as agents that are never hired"
+def _warn_of_unknown_links(file: str, priced: PricedAgents, diagnostics: Diagnostics) -> None:
+    """Warns of links to ids with no row, which are valid but more often a slip than not."""
+    unknown = {other for agent in priced.agents for other in agent.links}
+    unknown.difference_update(agent.id for agent in priced.agents)
+    if unknown:
+        diagnostics.warn(
+            f"{file}: links lead to {counted(len(unknown), 'id')} with no row, such as "
+            f"{quoted(min(unknown))}; they count as agents that are never hired"
         )

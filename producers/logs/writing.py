@@ -9,15 +9,14 @@ from pathlib import Path
 from typing import IO, Any
 from unicodedata import is_normalized
 
-from producers.logs.cells import PADDING
-from producers.logs.demand import own_positions
-from producers.logs.drafts import drafted, file_format, is_stream, without_gz
-from producers.logs.formulas import formula_safe
-from producers.logs.headers import POSITIONS
-from producers.logs.lists import is_plain_entry
-from producers.logs.remarks import quoted
-from producers.logs.tables import TOTAL
-from producers.logs.traits import plug_in_columns
+from producers.logs.cells.text import PADDING, formula_safe
+from producers.logs.columns.lists import is_plain_entry
+from producers.logs.diagnostics import quoted
+from producers.logs.formats.files import atomic_write, is_stream, without_gz
+from producers.logs.formats.grid import POSITIONS
+from producers.logs.formats.tables import TOTAL
+from producers.logs.market.agents import plug_in_columns
+from producers.logs.market.demand import own_positions
 from stream.agents import Agent, Target
 from stream.errors import InputError
 from stream.market import Market
@@ -25,7 +24,6 @@ from stream.money import format_money
 from stream.valuations import VALUATIONS
 
 _CONTROLS = re.compile(r"[\0-\x1f]")
-_JSON_LINES = (".jsonl", ".ndjson")
 
 
 def write_log(market: Market, path: Path) -> list[str]:
@@ -37,7 +35,7 @@ def write_log(market: Market, path: Path) -> list[str]:
     """
     if not market.agents:
         raise InputError("there are no agents to write")
-    if file_format(path) in (".json", ".xlsx", ".xls"):
+    if without_gz(path).suffix.lower() in (".json", ".xlsx", ".xls"):
         raise InputError(f"{path}: a log is written as .csv or .jsonl, with or without .gz")
     demand = market.demand
     flags = [] if market.valuation in VALUATIONS.built_in else ["--valuation", market.valuation]
@@ -62,11 +60,13 @@ def write_log(market: Market, path: Path) -> list[str]:
         files[side] = records
         flags += [f"--{kind}", str(side)]
 
-    with ExitStack() as drafts:
+    with ExitStack() as stack:
         for name, records in files.items():
-            write = _write_json_lines if file_format(name) in _JSON_LINES else _write_csv
-            file = drafts.enter_context(drafted(name))
-            write(records, file)
+            file = stack.enter_context(atomic_write(name))
+            if without_gz(name).suffix.lower() in (".jsonl", ".ndjson"):
+                file.writelines(_json(record) + "\n" for record in records)
+            else:
+                _write_csv(records, file)
             file.flush()
     return flags
 
@@ -77,20 +77,13 @@ def _records(market: Market) -> Iterator[dict[str, Any]]:
     axes = _axes(market.agents[0])
     fields = [c for c in columns if c not in data and (c in axes or c not in POSITIONS)]
     for agent, cost in zip(market.agents, market.costs, strict=True):
-        record: dict[str, Any] = {"agent": agent.id, "cost": format_money(cost)}
-        for name in fields:
-            record[name] = getattr(agent, name)
-        for name in data:
-            record[name] = agent.data.get(name)
-        yield record
+        own = {name: getattr(agent, name) for name in fields}
+        extra = {name: agent.data.get(name) for name in data}
+        yield {"agent": agent.id, "cost": format_money(cost), **own, **extra}
 
 
 def _axes(place: Agent | Target) -> list[str]:
     return [axis for axis in POSITIONS if getattr(place, axis) is not None]
-
-
-def _write_json_lines(records: Iterable[dict[str, Any]], file: IO[str]) -> None:
-    file.writelines(_json(record) + "\n" for record in records)
 
 
 def _json(content: object) -> str:

@@ -10,7 +10,7 @@ import typer
 from producers import recording
 from producers.client import Client
 from producers.logs import write_log
-from producers.logs.sources import STANDARD_STREAM
+from producers.logs.formats.files import STANDARD_STREAM
 from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.files import check_outputs

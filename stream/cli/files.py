@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from producers.logs.drafts import drafted
-from producers.logs.sources import STANDARD_STREAM
+from producers.logs.formats.files import STANDARD_STREAM
+from producers.logs.formats.files import atomic_write as drafted
 from stream.errors import DescentError, InputError
 
 

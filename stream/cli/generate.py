@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from producers.logs import write_log
-from producers.logs.sources import STANDARD_STREAM
+from producers.logs.formats.files import STANDARD_STREAM
 from stream.cli import terminal
 from stream.cli.files import check_outputs
 

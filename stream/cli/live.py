@@ -10,9 +10,9 @@ from aiokafka.errors import KafkaError
 
 from producers.client import Client, opening_events
 from producers.logs import LogOptions
-from producers.logs.demand import read_live_demand
-from producers.logs.inference import valuation_from_flags
-from producers.logs.remarks import Remarks
+from producers.logs.diagnostics import Diagnostics as Remarks
+from producers.logs.market.demand import read_live_demand
+from producers.logs.market.valuation import valuation_from_flags
 from stream.cli import terminal
 from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
 from stream.cli.groups import flag_groups

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from producers.logs import Log
-from producers.logs.sources import STANDARD_STREAM
+from producers.logs.formats.files import STANDARD_STREAM
 from stream.cli import terminal
 from stream.cli.log_options import LogFlags
 from stream.cli.presenting import recording

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from producers.logs.cells import Cell, Grid, Row, exact_id, typed_id
-from producers.logs.decoding import decode
-from producers.logs.delimited import delimited_grid
-from producers.logs.headers import Schema
-from producers.logs.json_records import is_json, json_grid
+from producers.logs.cells.text import Cell, exact_id, typed_id
+from producers.logs.diagnostics import Diagnostics, error_at, quoted
+from producers.logs.formats.decoding import decode
+from producers.logs.formats.delimited import delimited_grid
+from producers.logs.formats.files import Source, open_source
+from producers.logs.formats.grid import Grid, Row, Schema
+from producers.logs.formats.json_records import is_json, json_grid
+from producers.logs.formats.workbooks import is_workbook, workbook_grid
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, fault, quoted
-from producers.logs.sources import Source, open_source
-from producers.logs.workbooks import is_workbook, workbook_grid
 from stream.errors import InputError
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ class Table:
     grid: Grid
     schema: Schema
     options: LogOptions
-    remarks: Remarks
+    diagnostics: Diagnostics
     used: dict[str, "Column"] = field(default_factory=dict)
 
     def has(self, role: str) -> bool:
@@ -45,22 +45,22 @@ class Table:
         flag = f"--{role}-column"
         has_flag = self.schema.kind == "log" and hasattr(self.options, f"{role}_column")
         if found:
-            rivals = " and ".join(quoted(header[index]) for index in found)
+            names = " and ".join(quoted(header[index]) for index in found)
             fix = f"choose with {flag}" if has_flag else "rename one"
-            raise self.header_fault(f"the columns {rivals} could each be the {role}; {fix}")
+            raise self.header_error(f"the columns {names} could each be the {role}; {fix}")
         wanted = quoted(self.schema.chosen.get(role, role))
         names = ", ".join(quoted(name) for name in header[:20] if name)
         fix = f"name it with {flag}" if has_flag else "the header must name one"
-        raise self.header_fault(f"there is no column {wanted} among {names}; {fix}")
+        raise self.header_error(f"there is no column {wanted} among {names}; {fix}")
 
     def use(self, role: str, index: int) -> "Column":
         return self.used.setdefault(role, Column(self, index))
 
-    def header_fault(self, cause: str) -> InputError:
-        return fault(self.grid.file, self.grid.header_line, None, cause)
+    def header_error(self, cause: str) -> InputError:
+        return error_at(self.grid.file, self.grid.header_line, None, cause)
 
     def note(self, text: str) -> None:
-        self.remarks.note(f"{self.grid.file}: {text}")
+        self.diagnostics.note(f"{self.grid.file}: {text}")
 
     def note_columns(self) -> None:
         uses = (
@@ -75,17 +75,15 @@ class Table:
         grid = self.grid
         width = 1 + max(column.index for column in self.used.values())
         for line, cells in grid.rows() if grid.form == "json" else self._above_totals():
-            if len(cells) < width:
-                # A workbook does not store empty cells, but text that lacks them may be cut short.
-                if grid.form != "xlsx":
-                    if self.options.strict:
-                        raise fault(grid.file, line, grid.header[len(cells)], "the row ends early")
-                    self.remarks.tally(grid.file, line, "missing cells read as blank in {rows}")
-                cells = [*cells, *[""] * (width - len(cells))]
-            yield line, cells
+            # A workbook does not store empty cells, but text that lacks them may be cut short.
+            if len(cells) < width and grid.form != "xlsx":
+                if self.options.strict:
+                    raise error_at(grid.file, line, grid.header[len(cells)], "the row ends early")
+                self.diagnostics.count_row(grid.file, line, "missing cells read as blank in {rows}")
+            yield line, cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
 
     def _above_totals(self) -> Iterator[Row]:
-        """A row labelled as a total is one only if nothing but footnotes follows it."""
+        """The rows, less any total at the foot, which nothing but footnotes may follow."""
         foot: list[Row] = []
         for row in self.grid.rows():
             line, cells = row
@@ -95,12 +93,14 @@ class Table:
                 continue
             if foot:
                 warning = "{rows} labelled as a total, but not at the foot, read as data"
-                self.remarks.tally(self.grid.file, foot[0][0], warning)
+                self.diagnostics.count_row(self.grid.file, foot[0][0], warning)
                 yield from foot
                 foot = []
             yield row
         for line, _ in foot:
-            self.remarks.leave_out(self.grid.file, line, None, "being a total or a note under one")
+            self.diagnostics.leave_out(
+                self.grid.file, line, None, "being a total or a note under one"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +112,11 @@ class Column:
     def name(self) -> str:
         return self.table.grid.header[self.index]
 
-    def fault(self, line: int, cause: object) -> InputError:
-        return fault(self.table.grid.file, line, self.name, cause)
+    def error_at(self, line: int, cause: object) -> InputError:
+        return error_at(self.table.grid.file, line, self.name, cause)
 
     def leave_out(self, line: int, reason: str) -> None:
-        self.table.remarks.leave_out(self.table.grid.file, line, self.name, reason)
+        self.table.diagnostics.leave_out(self.table.grid.file, line, self.name, reason)
 
     def texts(self) -> Iterator[str]:
         """The column's text cells in a pass of their own, to look ahead for what settles a form."""
@@ -125,14 +125,14 @@ class Column:
                 yield cells[self.index]
 
     def reader(self, parse: Callable[[Cell], T]) -> Reader[T]:
-        """`parse` need only name the cause of an error. This adds the file, line and column."""
+        """A function that parses this column's cell, and adds its place to any error."""
         index = self.index
 
         def read(row: Row) -> T:
             try:
                 return parse(row[1][index])
             except InputError as error:
-                raise self.fault(row[0], error) from None
+                raise self.error_at(row[0], error) from None
 
         return read
 
@@ -140,15 +140,19 @@ class Column:
         return self.reader(exact_id if self.table.grid.form == "json" else typed_id)
 
 
-def open_table(path: Path, schema: Schema, options: LogOptions, remarks: Remarks) -> Table:
-    return Table(read_grid(open_source(path), schema, options, remarks), schema, options, remarks)
+def open_table(path: Path, schema: Schema, options: LogOptions, diagnostics: Diagnostics) -> Table:
+    return Table(
+        read_grid(open_source(path), schema, options, diagnostics), schema, options, diagnostics
+    )
 
 
-def read_grid(source: Source, schema: Schema, options: LogOptions, remarks: Remarks) -> Grid:
+def read_grid(
+    source: Source, schema: Schema, options: LogOptions, diagnostics: Diagnostics
+) -> Grid:
     is_log = schema.kind == "log"
     if is_workbook(source):
-        grid = workbook_grid(source, schema, options.sheet if is_log else None, remarks)
-    elif is_json(text := decode(source, options.encoding, remarks)):
+        grid = workbook_grid(source, schema, options.sheet if is_log else None, diagnostics)
+    elif is_json(text := decode(source, options.encoding, diagnostics)):
         grid = json_grid(text)
     else:
         grid = delimited_grid(text, schema, options.delimiter if is_log else None)

@@ -4,15 +4,16 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import cache
 
-from producers.logs.amounts import Amounts
-from producers.logs.cells import PADDING, Cell, exact_id, typed_text
-from producers.logs.delimited import split_line
-from producers.logs.json_records import EXACT
-from producers.logs.remarks import quoted
-from producers.logs.tables import Column
+from producers.logs.cells.text import PADDING, Cell, exact_id, typed_text
+from producers.logs.columns.numbers import NumberReader
+from producers.logs.diagnostics import quoted
+from producers.logs.formats.delimited import split_line
+from producers.logs.formats.json_records import EXACT
+from producers.logs.formats.tables import Column
 from stream import limits
 from stream.errors import InputError
 
@@ -23,37 +24,27 @@ _OTHER_SEPARATORS = re.compile(r"[;,\n]")
 _BRACKETED = re.compile(r"\[.*\]|\{.*\}", re.DOTALL)
 
 # The rest of an arrival, ids included, fits in what is left of a record.
-_TRAIT_BYTES = limits.RECORD_BYTES - 10_000
-_SURELY_SMALL = _TRAIT_BYTES // (6 * limits.ID_LENGTH + 30)
+_FIELD_BYTES = limits.RECORD_BYTES - 10_000
+_SURELY_SMALL = _FIELD_BYTES // (6 * limits.ID_LENGTH + 30)
 
 
-class _Memo(dict[str, str]):
-    """Does its work once a distinct text, so a repeated item is checked once and stored once."""
-
-    def __init__(self, work: Callable[[str], str]) -> None:
-        self._work = work
-
-    def __missing__(self, text: str) -> str:
-        result = self[text] = self._work(text)
-        return result
-
-
-class Lists:
+class ListReader:
     """Reads the lists of one column."""
 
-    def __init__(self, column: Column) -> None:
-        self.item_weights: dict[str, float] = {}
+    def __init__(self, column: Column, item_weights: dict[str, float]) -> None:
+        self.item_weights = item_weights
         """The weights that entries of `covers` gave their items."""
         self._column = column
         self._separator = column.table.options.list_separator
-        self._amounts = Amounts(column, self._weight_texts)
-        self._names = _Memo(exact_id)
-        self._items = _Memo(lambda entry: self._item(*self._typed_entry(entry)))
+        self._amounts = NumberReader(column, self._weight_texts)
+        # Cached, so that a repeated item is checked once and stored once.
+        self._names = cache(exact_id)
+        self._items = cache(lambda entry: self._item(*self._typed_entry(entry)))
 
     def items(self, cell: Cell) -> tuple[str, ...]:
         content = self._content(cell)
         if isinstance(content, str):
-            items = dict.fromkeys(map(self._items.__getitem__, self._split(content)))
+            items = dict.fromkeys(map(self._items, self._split(content)))
             items.pop("", None)
         else:
             items = dict.fromkeys(self._item(*entry) for entry in self._stored_entries(content))
@@ -73,7 +64,7 @@ class Lists:
             if name in amounts and (weight is not None or amounts[name] != 1):
                 raise InputError(f"{quoted(name)} is listed twice; give it one amount")
             if name:
-                amounts[self._names[name]] = 1.0 if weight is None else weight
+                amounts[self._names(name)] = 1.0 if weight is None else weight
         check_list(amounts)
         return amounts
 
@@ -89,7 +80,7 @@ class Lists:
         return text.split(self._separator or "|")
 
     def _settle_separator(self, example: str) -> str:
-        """A bar anywhere in the column makes commas and semicolons part of the names."""
+        """The column's separator. A bar anywhere makes commas and semicolons part of the names."""
         found: set[str] = set()
         for text in self._column.texts():
             if not _BRACKETED.fullmatch(text := text.strip(PADDING)):
@@ -124,7 +115,7 @@ class Lists:
         return [(self._name(entry), None) for entry in content]
 
     def _name(self, entry: Cell) -> str:
-        return self._names[entry if isinstance(entry, str) else exact_id(entry)]
+        return self._names(entry if isinstance(entry, str) else exact_id(entry))
 
     def _weight(self, name: str, cell: Cell) -> float:
         try:
@@ -159,13 +150,13 @@ def check_list(entries: Sequence[str] | Mapping[str, float]) -> None:
         check_fits_record(entries)
 
 
-def check_fits_record(trait: object) -> None:
-    if len(json.dumps(trait, ensure_ascii=False, separators=(",", ":")).encode()) > _TRAIT_BYTES:
-        raise InputError(f"as JSON it is above the limit of {_TRAIT_BYTES:,} bytes an agent")
+def check_fits_record(field: object) -> None:
+    if len(json.dumps(field, ensure_ascii=False, separators=(",", ":")).encode()) > _FIELD_BYTES:
+        raise InputError(f"as JSON it is above the limit of {_FIELD_BYTES:,} bytes an agent")
 
 
 def _is_literal(text: str) -> bool:
-    """`[a]|[b]` is two names, whereas `["a|b"]` and `[a, b]` are lists in brackets."""
+    """Whether brackets hold one list, as in `["a|b"]` and `[a, b]` but not `[a]|[b]`."""
     return "|" not in text or text[1:].lstrip().startswith(('"', "'"))
 
 

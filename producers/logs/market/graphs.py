@@ -1,59 +1,66 @@
 """Makes a market of a graph: each node is an agent, valued by its edges."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from sys import intern
 from typing import TypeAlias
 
-from producers.logs.amounts import Amounts
-from producers.logs.drawn_costs import draw_costs
-from producers.logs.edge_lists import open_edges
-from producers.logs.lists import check_list
+from producers.logs.columns.lists import check_list
+from producers.logs.columns.numbers import NumberReader
+from producers.logs.diagnostics import Diagnostics, quoted
+from producers.logs.formats.edge_lists import open_edges
+from producers.logs.market.agents import PricedAgents
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, quoted
-from producers.logs.roster import Roster
 from stream import limits
 from stream.agents import Agent
 from stream.errors import InputError
+from stream.money import UNIT, Money
 from stream.plurals import counted
 
 Graph: TypeAlias = dict[str, dict[str, float]]
 
 
-def graph_roster(
-    path: Path, trait: str, priced: Roster | None, options: LogOptions, remarks: Remarks
-) -> Roster:
+def graph_agents(
+    path: Path,
+    field: str,
+    priced: PricedAgents | None,
+    options: LogOptions,
+    diagnostics: Diagnostics,
+) -> PricedAgents:
     """Fills each agent's `links` or `covers`. The agents are the log's if there is one."""
-    graph = _read_graph(path, trait, options, remarks)
+    graph = _read_graph(path, field, options, diagnostics)
     if priced is None:
         nodes = list(graph)
         if len(nodes) > limits.AGENTS:
             raise InputError(f"{path}: more than {limits.AGENTS:,} nodes")
-        priced = Roster([Agent(node) for node in nodes], draw_costs(nodes, options, remarks), {})
+        priced = PricedAgents(
+            [Agent(node) for node in nodes], _draw_costs(nodes, options, diagnostics), {}
+        )
     else:
-        _warn_of_mismatch(path, graph, priced.agents, remarks)
+        _warn_of_mismatch(path, graph, priced.agents, diagnostics)
 
     agents = []
     for agent in priced.agents:
         links = graph.get(agent.id, {})
-        if trait == "links":
+        if field == "links":
             links.pop(agent.id, None)
             agent = agent._replace(links=links)
         else:
             agent = agent._replace(covers=tuple(links))
         try:
-            check_list(getattr(agent, trait))
+            check_list(getattr(agent, field))
         except InputError as error:
             raise InputError(f"{path}: the edges of node {quoted(agent.id)}: {error}") from None
         agents.append(agent)
     return priced._replace(agents=agents)
 
 
-def _read_graph(path: Path, trait: str, options: LogOptions, remarks: Remarks) -> Graph:
-    table, declared = open_edges(path, options, remarks)
+def _read_graph(path: Path, field: str, options: LogOptions, diagnostics: Diagnostics) -> Graph:
+    table, declared = open_edges(path, options, diagnostics)
     directed = declared if options.directed is None else options.directed
     read_source, read_target = table.column("source").ids(), table.column("target").ids()
-    weights = table.optional("weight") if trait == "links" else None
-    read_weight = weights.reader(Amounts(weights).weight) if weights else None
+    weights = table.optional("weight") if field == "links" else None
+    read_weight = weights.reader(NumberReader(weights).weight) if weights else None
 
     graph: Graph = {}
     for row in table.rows():
@@ -66,7 +73,7 @@ def _read_graph(path: Path, trait: str, options: LogOptions, remarks: Remarks) -
                 f"{earlier:g} earlier"
                 + ("" if directed else "; if direction counts, give --directed")
             )
-            raise weights.fault(row[0], cause)
+            raise weights.error_at(row[0], cause)
         back = graph.setdefault(target, {})
         if not directed:
             back[source] = weight
@@ -74,7 +81,7 @@ def _read_graph(path: Path, trait: str, options: LogOptions, remarks: Remarks) -
         raise InputError(f"{table.grid.file}: there are no edges")
 
     table.note(_summary(graph, directed))
-    if trait == "covers":
+    if field == "covers":
         table.note("each node covers its neighbours, and itself only by a self-loop")
     elif weights:
         table.note(f"column {weights.index + 1} is the weight of each edge")
@@ -91,7 +98,9 @@ def _summary(graph: Graph, directed: bool) -> str:
     )
 
 
-def _warn_of_mismatch(path: Path, graph: Graph, agents: list[Agent], remarks: Remarks) -> None:
+def _warn_of_mismatch(
+    path: Path, graph: Graph, agents: list[Agent], diagnostics: Diagnostics
+) -> None:
     ids = {agent.id for agent in agents}
     if ids.isdisjoint(graph):
         raise InputError(
@@ -99,12 +108,33 @@ def _warn_of_mismatch(path: Path, graph: Graph, agents: list[Agent], remarks: Re
             f"with {quoted(agents[0].id)} (see --agent-column)"
         )
     if unpriced := graph.keys() - ids:
-        remarks.warn(
+        diagnostics.warn(
             f"{path}: {counted(len(unpriced), 'node')} with no cost in the log, such as "
             f"{quoted(min(unpriced))}, can be reached but not hired"
         )
     if isolated := ids - graph.keys():
-        remarks.warn(
+        diagnostics.warn(
             f"{path}: there are no edges for {counted(len(isolated), 'agent')} of the log, "
             f"such as {quoted(min(isolated))}"
         )
+
+
+def _draw_costs(nodes: Sequence[str], options: LogOptions, diagnostics: Diagnostics) -> list[Money]:
+    if options.costs is None:
+        diagnostics.note("each node costs 1; name a log of costs, or draw them with --costs")
+        return [UNIT] * len(nodes)
+    import numpy as np  # Slow to import, and most logs bring their costs.
+
+    from producers.generate.distributions import parse_distribution
+
+    try:
+        draw = parse_distribution(options.costs)
+    except InputError as error:
+        raise InputError(f"--costs: {error}") from None
+    amounts = draw(np.random.default_rng(options.cost_seed), len(nodes))
+    if not amounts.max() <= limits.AMOUNT:
+        raise InputError(f"--costs: {options.costs} draws costs above {limits.AMOUNT:,}")
+    diagnostics.note(f"costs are drawn from {options.costs} with --cost-seed {options.cost_seed}")
+    # Dealt out in the order of the ids, so that reordering the edges changes no cost.
+    costs = dict(zip(sorted(nodes), np.rint(amounts * UNIT).tolist(), strict=True))
+    return [int(costs[node]) for node in nodes]

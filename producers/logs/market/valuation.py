@@ -1,9 +1,9 @@
 """Chooses the valuation from the flags and the log's columns."""
 
-from producers.logs.headers import LOG
+from producers.logs.diagnostics import quoted
+from producers.logs.formats.grid import LOG
+from producers.logs.formats.tables import Table
 from producers.logs.options import LogOptions
-from producers.logs.remarks import quoted
-from producers.logs.tables import Table
 from stream.errors import InputError
 from stream.valuations import VALUATIONS
 
@@ -48,7 +48,7 @@ def valuation_from_columns(table: Table) -> str:
     roles = proper or list(found)
     if len(roles) > 1:
         choices = " or ".join(f"{_BY_COLUMN[role]} (from {quoted(found[role])})" for role in roles)
-        raise table.header_fault(f"the valuation could be {choices}; choose with --valuation")
+        raise table.header_error(f"the valuation could be {choices}; choose with --valuation")
     valuation = _BY_COLUMN[roles[0]] if roles else "additive"
     for role in found:
         if role not in roles:

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from typing import Any
 from unicodedata import normalize
 
-from producers.logs.cells import Cell, Formatted, Grid, Row
-from producers.logs.headers import Header, Schema, find_header, folded
-from producers.logs.remarks import Remarks, quoted
-from producers.logs.sources import Source
+from producers.logs.cells.text import Cell, Formatted
+from producers.logs.diagnostics import Diagnostics, quoted
+from producers.logs.formats.files import Source
+from producers.logs.formats.grid import Grid, Header, Row, Schema, find_header, folded
 from stream.errors import InputError
 
 UNPACKED_BYTES = 300_000_000
@@ -23,7 +23,9 @@ def is_workbook(source: Source) -> bool:
     return source.head(4) == b"PK\x03\x04"
 
 
-def workbook_grid(source: Source, schema: Schema, wanted: str | None, remarks: Remarks) -> Grid:
+def workbook_grid(
+    source: Source, schema: Schema, wanted: str | None, diagnostics: Diagnostics
+) -> Grid:
     """The sheet that was asked for, or else the only one with the right columns."""
     with _opened(source) as book:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -35,7 +37,7 @@ def workbook_grid(source: Source, schema: Schema, wanted: str | None, remarks: R
         header = headers[title]
         rows = [row for row in _rows(source.name, sheets[title]) if row[0] > header.line]
     if len(sheets) > 1:
-        remarks.note(f"{source.name}: the {schema.kind} is on the sheet {quoted(title)}")
+        diagnostics.note(f"{source.name}: the {schema.kind} is on the sheet {quoted(title)}")
     return Grid(source.name, "xlsx", header.line, header.names, lambda: iter(rows))
 
 
@@ -80,7 +82,7 @@ def _choose(file: str, headers: dict[str, Header], schema: Schema) -> str:
         fix = "choose with --sheet" if schema.kind == "log" else f"name one {schema.kind!r}"
         titles = ", ".join(map(quoted, fitting))
         raise InputError(f"{file}: the sheets {titles} could each be the {schema.kind}; {fix}")
-    return fitting[0] if fitting else max(headers, key=lambda title: headers[title].merit)
+    return fitting[0] if fitting else max(headers, key=lambda title: headers[title].rank)
 
 
 def _rows(file: str, sheet: Any) -> Iterator[Row]:

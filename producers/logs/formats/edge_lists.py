@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from producers.logs.cells import Form, Grid, Row
-from producers.logs.decoding import Text, decode
-from producers.logs.delimited import split_line
-from producers.logs.headers import HEADER_ROWS, Header, Schema, find_header
-from producers.logs.json_records import is_json
+from producers.logs.diagnostics import Diagnostics, error_at
+from producers.logs.formats.decoding import Text, decode
+from producers.logs.formats.delimited import split_line
+from producers.logs.formats.files import open_source
+from producers.logs.formats.grid import HEADER_ROWS, Form, Grid, Header, Row, Schema, find_header
+from producers.logs.formats.json_records import is_json
+from producers.logs.formats.tables import Table, read_grid
+from producers.logs.formats.workbooks import is_workbook
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, fault
-from producers.logs.sources import open_source
-from producers.logs.tables import Table, read_grid
-from producers.logs.workbooks import is_workbook
 from stream.errors import InputError
 from stream.plurals import counted
 
@@ -32,19 +31,19 @@ _COMMENTS = ("#", "%", "//", "```", "sep=")
 _DIRECTED = re.compile(r"#\s*directed graph", re.IGNORECASE)
 
 
-def open_edges(path: Path, options: LogOptions, remarks: Remarks) -> tuple[Table, bool]:
+def open_edges(path: Path, options: LogOptions, diagnostics: Diagnostics) -> tuple[Table, bool]:
     """The table, and whether its opening comment says that the graph is directed."""
     source = open_source(path)
     grid, directed = None, False
     if not is_workbook(source):
-        text = decode(source, options.encoding, remarks)
+        text = decode(source, options.encoding, diagnostics)
         directed = any(map(_DIRECTED.match, islice(text.lines(), HEADER_ROWS)))
-        grid = None if is_json(text) else _text_grid(text, remarks)
-    grid = grid or read_grid(source, _EDGES, options, remarks)
-    return Table(grid, _EDGES, options, remarks), directed
+        grid = None if is_json(text) else _text_grid(text, diagnostics)
+    grid = grid or read_grid(source, _EDGES, options, diagnostics)
+    return Table(grid, _EDGES, options, diagnostics), directed
 
 
-def _text_grid(text: Text, remarks: Remarks) -> Grid:
+def _text_grid(text: Text, diagnostics: Diagnostics) -> Grid:
     opening = list(islice(_data_lines(text), HEADER_ROWS))
     if not opening:
         raise InputError(f"{text.name}: there are no edges")
@@ -58,9 +57,9 @@ def _text_grid(text: Text, remarks: Remarks) -> Grid:
     named = _is_header(header, sample)
     header_line = header.line if named else _caption_line(sample)
     if named:
-        remarks.note(f"{text.name}: line {header_line} is the header")
+        diagnostics.note(f"{text.name}: line {header_line} is the header")
     elif header_line:
-        remarks.warn(f"{text.name}: the words down to line {header_line} are taken as a header")
+        diagnostics.warn(f"{text.name}: the words down to line {header_line} are taken as a header")
     first = next((cells for line, cells in sample if line > header_line), [])
     names = header.names if named else ["source", "target", "weight"][: max(2, len(first))]
 
@@ -72,7 +71,7 @@ def _text_grid(text: Text, remarks: Remarks) -> Grid:
                         f"{counted(len(cells), 'cell')}, not {len(names)}; expected two nodes and, "
                         "on every line or none, a weight (a header may name more columns)"
                     )
-                    raise fault(text.name, line, None, cause)
+                    raise error_at(text.name, line, None, cause)
                 yield line, cells
 
     form: Form = "csv" if delimiter in (",", None) else "delimited"
@@ -93,7 +92,7 @@ def _split(content: str, delimiter: str | None) -> list[str]:
 
 
 def _is_header(header: Header, sample: list[tuple[int, list[str]]]) -> bool:
-    """Nodes may be called `source` or `node1` too, but then they turn up in other edges."""
+    """Whether a line names columns. Nodes called `source` or `node1` turn up in other edges."""
     elsewhere = {cell.strip() for line, cells in sample if line != header.line for cell in cells}
     return header.roles > 0 and elsewhere.isdisjoint(filter(None, header.names))
 

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
-from producers.logs.cells import Form, Grid, Row
-from producers.logs.decoding import LINE_LENGTH, Text
-from producers.logs.headers import HEADER_ROWS, Schema, find_header
-from producers.logs.remarks import fault
+from producers.logs.diagnostics import error_at
+from producers.logs.formats.decoding import LINE_LENGTH, Text
+from producers.logs.formats.grid import HEADER_ROWS, Form, Grid, Row, Schema, find_header
 
 # A lone column ties, and the first wins. A tab leaves its commas to the numbers.
 _DELIMITERS = "\t,;|"
 
 
 def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
-    """The delimiter is the one under which the file has a header."""
+    """Reads the text with the delimiter under which it has a header."""
     _allow_long_cells()
     opening = list(islice(text.lines(), HEADER_ROWS))
     if opening and (declared := re.fullmatch(r'"?sep=(.)"?\n', opening[0], re.IGNORECASE)):
@@ -25,7 +24,7 @@ def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
         candidate: find_header(_opening_rows(opening, candidate), schema)
         for candidate in delimiter or _DELIMITERS
     }
-    delimiter = max(headers, key=lambda candidate: headers[candidate].merit)
+    delimiter = max(headers, key=lambda candidate: headers[candidate].rank)
     header = headers[delimiter]
     rows = partial(_rows, text, delimiter, header.line, len(header.names))
     form: Form = "csv" if delimiter == "," else "delimited"
@@ -40,7 +39,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _allow_long_cells() -> None:
-    """The csv module's own limit is lower than the longest list that an agent may have."""
+    """Raises the csv module's limit, which is below the longest list that an agent may have."""
     csv.field_size_limit(max(csv.field_size_limit(), LINE_LENGTH))
 
 
@@ -68,15 +67,15 @@ def _rows(text: Text, delimiter: str, header_line: int, columns: int) -> Iterato
                         f"{len(cells)} cells under a header of {columns}; "
                         f"a cell that holds {delimiter!r} needs double quotes around it"
                     )
-                    raise fault(text.name, line, None, cause)
+                    raise error_at(text.name, line, None, cause)
                 yield line, cells
             line = header_line + reader.line_num + 1
     except csv.Error as error:
         cause = f"a double quote is left open or has text after it ({error})"
-        raise fault(text.name, line, None, cause) from None
+        raise error_at(text.name, line, None, cause) from None
 
 
 def _overflows(cells: list[str], columns: int, usual: int, delimiter: str) -> bool:
-    """Spare delimiters at the end are harmless, unless a bare `1,200` pushed the row along."""
+    """Whether a row has data past the header, or a bare `1,200` has pushed its cells along."""
     split_number = delimiter == "," and re.search(r"\d,\d", ",".join(cells))
     return any(cells[columns:]) or (len(cells) > usual and bool(split_number))

@@ -1,4 +1,4 @@
-"""What a reader has to tell the user: how it read a file, what it left out, why it stopped."""
+"""Notes, warnings and errors: how a file was read, what was left out, and why reading stopped."""
 
 from dataclasses import dataclass, field
 
@@ -7,11 +7,13 @@ from stream.plurals import counted
 
 
 @dataclass
-class Remarks:
+class Diagnostics:
+    """Collects the notes and warnings of one reading."""
+
     strict: bool = False
     notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
-    _tallies: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
+    _counts: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -20,26 +22,26 @@ class Remarks:
     def warn(self, text: str) -> None:
         self._warnings.append(text)
 
-    def tally(self, file: str, line: int, warning: str) -> None:
+    def count_row(self, file: str, line: int, warning: str) -> None:
         """Count a row towards one warning, in which `{rows}` stands for the count."""
-        count, first = self._tallies.get((file, warning), (0, line))
-        self._tallies[file, warning] = count + 1, first
+        count, first = self._counts.get((file, warning), (0, line))
+        self._counts[file, warning] = count + 1, first
 
     def leave_out(self, file: str, line: int, column: str | None, reason: str) -> None:
         if self.strict:
-            raise fault(file, line, column, f"{reason}; without --strict the row is left out")
-        self.tally(file, line, f"{{rows}} left out for {reason}")
+            raise error_at(file, line, column, f"{reason}; without --strict the row is left out")
+        self.count_row(file, line, f"{{rows}} left out for {reason}")
 
     def warnings(self) -> list[str]:
-        tallied = [
+        counts = [
             f"{file}: {warning.replace('{rows}', counted(count, 'row'))} "
             f"({'first on line' if count > 1 else 'line'} {first})"
-            for (file, warning), (count, first) in self._tallies.items()
+            for (file, warning), (count, first) in self._counts.items()
         ]
-        return tallied + self._warnings
+        return counts + self._warnings
 
 
-def fault(file: str, line: int, column: str | None, cause: object) -> InputError:
+def error_at(file: str, line: int, column: str | None, cause: object) -> InputError:
     place = f"{file}, line {line}" + ("" if column is None else f", column {quoted(column)}")
     return InputError(f"{place}: {cause}")
 

@@ -1,31 +1,23 @@
-"""What every file format is reduced to: a header, and numbered rows of cells."""
+"""The text of a cell: blanks, ids, and the guard against spreadsheet formulas."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
-from producers.logs.formulas import unguarded
-from producers.logs.remarks import quoted
+from producers.logs.diagnostics import quoted
 from stream import limits
 from stream.errors import InputError
 
 Cell: TypeAlias = Any
 """Text, None, an int or a Decimal; from JSON, also a bool, a list or an object. Never a float."""
-Row: TypeAlias = tuple[int, Sequence[Cell]]
-Form: TypeAlias = Literal["csv", "delimited", "json", "xlsx"]
-"""`csv` has commas between its columns, and `delimited` has another delimiter."""
 
 PADDING = " \t\n\r\0\u00a0\u200b\u202f\u3000\ufeff"
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none"}
-
-
-class Grid(NamedTuple):
-    file: str
-    form: Form
-    header_line: int
-    header: Sequence[str]
-    rows: Callable[[], Iterator[Row]]
-    """Starts a fresh pass over the rows under the header."""
+# A formula opens a cell, or follows a semicolon, at which some spreadsheets split. Apostrophes
+# count as part of its opening, so that guarding can be undone exactly.
+_FORMULA = r"""(?='*(?:[\t\r\n]|[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20]))"""
+_UNGUARDED = re.compile(f"(?:^|(?<=;)){_FORMULA}")
+_GUARD = re.compile(f"(?:^|(?<=;))'{_FORMULA}")
 
 
 class Formatted(Decimal):
@@ -40,8 +32,9 @@ def is_blank(cell: Cell) -> bool:
 
 
 def typed_text(cell: str) -> str:
-    """Text from a spreadsheet, where stray spaces cannot be seen and so cannot be meant."""
-    return unguarded(cell.strip(PADDING))
+    """A spreadsheet's text, without its invisible padding or the guard of `formula_safe`."""
+    text = cell.strip(PADDING)
+    return _GUARD.sub("", text) if "'" in text else text
 
 
 def typed_id(cell: Cell) -> str:
@@ -77,3 +70,12 @@ def _digits(cell: Cell) -> str:
     if isinstance(cell, Formatted) and not cell.number_format.strip("0"):
         return text.zfill(len(cell.number_format))
     return text
+
+
+def formula_safe(text: str) -> str:
+    """The text of a CSV cell, behind an apostrophe if a spreadsheet would evaluate it.
+
+    >>> formula_safe("=1+1"), formula_safe("w17")
+    ("'=1+1", 'w17')
+    """
+    return _UNGUARDED.sub("'", text)

@@ -1,12 +1,12 @@
-"""The ways that people write one number, and what each could mean."""
+"""Parses a number as people write it, under each decimal mark that makes sense of it."""
 
 import re
 from decimal import Decimal
 from typing import NamedTuple
 
-from producers.logs.cells import typed_text
-from producers.logs.currencies import Unit, parse_unit
-from producers.logs.remarks import quoted
+from producers.logs.cells.text import typed_text
+from producers.logs.cells.units import Unit, parse_unit
+from producers.logs.diagnostics import quoted
 from stream.errors import InputError
 
 _LONGEST = 400
@@ -44,7 +44,8 @@ class Numeral(NamedTuple):
 
 
 def parse_numeral(cell: str) -> Numeral:
-    """
+    """The readings of a number, and the unit beside it.
+
     >>> parse_numeral("1,200").readings
     {'point': Decimal('1200'), 'comma': Decimal('1.200')}
     >>> parse_numeral("$1,200.00").mark

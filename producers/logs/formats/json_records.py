@@ -7,30 +7,34 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from producers.logs.cells import Cell, Grid, Row
-from producers.logs.decoding import Text
-from producers.logs.remarks import fault, quoted
+from producers.logs.cells.text import Cell
+from producers.logs.diagnostics import error_at, quoted
+from producers.logs.formats.decoding import Text
+from producers.logs.formats.grid import Grid, Row
 from stream.errors import InputError
 
 KEYS = 1_000
+_Numbered = tuple[int, dict[str, Cell]]
 
 _OPENING = re.compile(r'\s*(?:(?://|```).*\n\s*)*(?:(?P<array>\[)\s*[{\]]|\{\s*["\'}])')
 _SPACE = re.compile(r"\s*")
 
 
 def is_json(text: Text) -> bool:
-    return _opening(text) is not None
+    return _OPENING.match(text.read(4096)) is not None
 
 
 def json_grid(text: Text) -> Grid:
-    """The header is every key of every record, since any record may leave some out."""
+    """Reads the records under a header of all their keys, since any record may leave some out."""
     keys: dict[str, Cell] = {}
     header_line = 0
     for line, record in _records(text, EXACT):
         header_line = header_line or line
         keys.update(record)
         if len(keys) > KEYS:
-            raise fault(text.name, line, None, f"the records have more than {KEYS:,} keys in all")
+            raise error_at(
+                text.name, line, None, f"the records have more than {KEYS:,} keys in all"
+            )
     header = list(keys)
 
     def rows() -> Iterator[Row]:
@@ -54,12 +58,8 @@ EXACT = json.JSONDecoder(
 _QUICK = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal)
 
 
-def _opening(text: Text) -> re.Match[str] | None:
-    return _OPENING.match(text.read(4096))
-
-
-def _records(text: Text, decoder: json.JSONDecoder) -> Iterator[tuple[int, dict[str, Cell]]]:
-    opening = _opening(text)
+def _records(text: Text, decoder: json.JSONDecoder) -> Iterator[_Numbered]:
+    opening = _OPENING.match(text.read(4096))
     if opening and opening["array"]:
         yield from _array(text, decoder, opening.end("array"))
         return
@@ -68,14 +68,12 @@ def _records(text: Text, decoder: json.JSONDecoder) -> Iterator[tuple[int, dict[
         if content and not content.startswith(("//", "```")):
             record, end = _record(text.name, line, decoder, content, 0)
             if end < len(content):
-                raise fault(text.name, line, None, "expected one JSON object a line")
+                raise error_at(text.name, line, None, "expected one JSON object a line")
             yield line, record
 
 
-def _array(
-    text: Text, decoder: json.JSONDecoder, start: int
-) -> Iterator[tuple[int, dict[str, Cell]]]:
-    """One element at a time: that gives each its line, and never holds them all as objects."""
+def _array(text: Text, decoder: json.JSONDecoder, start: int) -> Iterator[_Numbered]:
+    """The elements of an array, one at a time, so that each has its line and few are held."""
     content = text.read()
     line, previous, start = 1, 0, _after_space(content, start)
     while not content.startswith("]", start):
@@ -86,9 +84,9 @@ def _array(
         if content.startswith(",", start):
             start = _after_space(content, start + 1)
         elif not content.startswith("]", start):
-            raise fault(text.name, line, None, "expected , or ] after this record")
+            raise error_at(text.name, line, None, "expected , or ] after this record")
     if content[start + 1 :].strip() not in ("", "```"):
-        raise fault(text.name, line, None, "there is more text after the array")
+        raise error_at(text.name, line, None, "there is more text after the array")
 
 
 def _after_space(content: str, start: int) -> int:
@@ -106,13 +104,13 @@ def _record(
             f"invalid JSON at character {error.colno} ({error.msg}); "
             "expected an object a line, or one array of objects"
         )
-        raise fault(file, line + content.count("\n", start, error.pos), None, cause) from None
+        raise error_at(file, line + content.count("\n", start, error.pos), None, cause) from None
     except InputError as error:
-        raise fault(file, line, None, error) from None
+        raise error_at(file, line, None, error) from None
     except (ValueError, ArithmeticError):
-        raise fault(file, line, None, "a number is too large") from None
+        raise error_at(file, line, None, "a number is too large") from None
     except RecursionError:
-        raise fault(file, line, None, "the JSON is nested too deeply") from None
+        raise error_at(file, line, None, "the JSON is nested too deeply") from None
     if not isinstance(record, dict):
-        raise fault(file, line, None, f"expected a JSON object, not {quoted(record)}")
+        raise error_at(file, line, None, f"expected a JSON object, not {quoted(record)}")
     return record, end

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from unicodedata import normalize
 
-from producers.logs.remarks import Remarks, fault
-from producers.logs.sources import Source
+from producers.logs.diagnostics import Diagnostics, error_at
+from producers.logs.formats.files import Source
 from stream import limits
 from stream.errors import InputError
 
@@ -31,7 +31,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\
 
 @dataclass(frozen=True)
 class Text:
-    """Accents come composed (NFC), so that a name typed on two systems is one name."""
+    """A source as text. Accents are composed (NFC), so a name typed on two systems is one name."""
 
     source: Source
     encoding: str
@@ -51,12 +51,12 @@ class Text:
                 number += 1
                 if len(line) > LINE_LENGTH:
                     cause = f"the line is above the limit of {LINE_LENGTH:,} characters"
-                    raise fault(self.name, number, None, cause)
+                    raise error_at(self.name, number, None, cause)
                 # Joined files keep their byte-order marks.
                 yield line if line.isascii() else normalize("NFC", line.lstrip("\ufeff"))
 
 
-def decode(source: Source, encoding: str | None, remarks: Remarks) -> Text:
+def decode(source: Source, encoding: str | None, diagnostics: Diagnostics) -> Text:
     """The text, checked from end to end, so that an oversized file is refused before any parsing.
 
     `encoding` yields to a file that is plainly Unicode: one flag serves a log and its side files.
@@ -70,7 +70,7 @@ def decode(source: Source, encoding: str | None, remarks: Remarks) -> Text:
     if line is None:
         return Text(source, known or "utf-8")
     if known is None and _is_western(source):
-        remarks.warn(
+        diagnostics.warn(
             f"{source.name}: line {line} is not UTF-8, so the file is read as Windows-1252; "
             "if names look wrong, give --encoding"
         )
@@ -79,7 +79,7 @@ def decode(source: Source, encoding: str | None, remarks: Remarks) -> Text:
         f"the text is not {known or 'UTF-8'}; save the file as UTF-8, "
         "or name its encoding with --encoding (such as cp1252, cp1251 or gbk)"
     )
-    raise fault(source.name, line, None, cause)
+    raise error_at(source.name, line, None, cause)
 
 
 def _evident(source: Source) -> str | None:

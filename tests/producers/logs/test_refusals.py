@@ -7,7 +7,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from producers.logs import decoding, read_log, sources, workbooks
+from producers.logs import read_log
+from producers.logs.formats import decoding, files, workbooks
 from stream import limits
 from stream.errors import InputError
 from stream.events.inputs import Arrival
@@ -91,7 +92,7 @@ def test_an_unreadable_path_is_named(tmp_path, name):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize(
     ("module", "limit", "cause"),
-    [(sources, "FILE_BYTES", "1,000 bytes"), (decoding, "LINES", "1,000 lines")],
+    [(files, "FILE_BYTES", "1,000 bytes"), (decoding, "LINES", "1,000 lines")],
 )
 def test_size_is_refused_before_any_row_is_read(refusal, monkeypatch, pack, module, limit, cause):
     monkeypatch.setattr(module, limit, 1000)

@@ -1,19 +1,22 @@
-"""Knows columns by their usual names, and finds the header among a file's first rows."""
+"""The grid that every format is read into, and how its header and columns are found."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
-from producers.logs.cells import Row
-from producers.logs.currencies import CODES
+from producers.logs.cells.text import Cell
+from producers.logs.cells.units import CODES
 
 HEADER_ROWS = 100
 _SEARCHED_COLUMNS = 1_000
 _NAME_LENGTH = 100
 
+Row: TypeAlias = tuple[int, Sequence[Cell]]
+Form: TypeAlias = Literal["csv", "delimited", "json", "xlsx"]
+"""`csv` has commas between its columns, and `delimited` has another delimiter."""
 Names = Sequence[str]
 """A column's names in ranks, best first. Spaces part the names of one rank."""
 
@@ -41,6 +44,15 @@ LOG: Mapping[str, Names] = {
     "clauses": ["clauses"],
     **POSITIONS,
 }
+
+
+class Grid(NamedTuple):
+    file: str
+    form: Form
+    header_line: int
+    header: Sequence[str]
+    rows: Callable[[], Iterator[Row]]
+    """Starts a fresh pass over the rows under the header."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +91,7 @@ class Header(NamedTuple):
     names: list[str]
 
     @property
-    def merit(self) -> tuple[bool, int, int]:
+    def rank(self) -> tuple[bool, int, int]:
         return self.recognised, self.roles, len(self.names)
 
 
@@ -90,7 +102,7 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Header:
         names = ["" if cell is None else str(cell).strip() for cell in cells]
         roles = [role for role in schema.names if schema.find(role, names[:_SEARCHED_COLUMNS])]
         header = Header(any(role in roles for role in schema.marks), len(roles), line, names)
-        if any(names) and header.merit > best.merit:
+        if any(names) and header.rank > best.rank:
             best = header
         # Headers hold no figures, so the first row of figures under one ends the search.
         elif best.recognised and best.roles > 1 and any(name[:1].isdigit() for name in names):
@@ -99,7 +111,8 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Header:
 
 
 def folded(name: str) -> str:
-    """
+    """A name in lower case, with underscores between its words.
+
     >>> folded(" Hourly Rate "), folded("hourlyRate")
     ('hourly_rate', 'hourly_rate')
     """

@@ -1,14 +1,16 @@
-"""The bytes of a file, a pipe or standard input, unzipped and within the size limit."""
+"""Files, pipes and standard streams: bounded and unzipped in, whole or not at all out."""
 
 import gzip
 import io
+import secrets
+import shutil
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from stream.errors import InputError
 
@@ -28,7 +30,7 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Source:
-    """Bytes that can be read many times over, because a later row may settle an earlier one."""
+    """An input's bytes. They can be read again, because a later row may settle an earlier one."""
 
     name: str
     content: Path | bytes
@@ -53,7 +55,7 @@ class Source:
 
 
 def open_source(path: Path) -> Source:
-    """The content decides what a file is: names are often wrong, and a pipe has none."""
+    """Opens an input. Its content decides what it is: names mislead, and a pipe has none."""
     name = "standard input" if path == STANDARD_STREAM else str(path)
     with _explained(name):
         source = Source(name, _content(name, path))
@@ -96,3 +98,43 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(f"{name}: the gzip data is damaged or cut short") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror or error}") from None
+
+
+def without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is standard output, a pipe or a device, none of which can be replaced."""
+    return path == STANDARD_STREAM or path.is_fifo() or path.is_char_device()
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[IO[str]]:
+    """Opens a text file that takes the place of `path` only when it is whole."""
+    if path == STANDARD_STREAM:
+        text = io.StringIO()
+        yield text
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.getvalue().encode())
+        sys.stdout.buffer.flush()
+        return
+    in_place = is_stream(path) or path.is_dir()
+    final = path.resolve()
+    temporary = path if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with ExitStack() as stack:
+            file: Any = stack.enter_context(temporary.open("wb"))
+            if path.is_file():
+                shutil.copymode(path, temporary)  # CostReader are private, and the file may be too.
+            if path != without_gz(path):
+                # With no name and no time in it, the same market gives the same bytes.
+                file = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
+            yield stack.enter_context(io.TextIOWrapper(file, "utf-8", newline=""))
+        if not in_place:
+            temporary.replace(final)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        if not in_place and temporary.exists():
+            temporary.unlink()

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from producers.logs.amounts import Amounts, coordinates
-from producers.logs.headers import POSITIONS, Schema
+from producers.logs.columns.numbers import NumberReader, coordinates
+from producers.logs.diagnostics import Diagnostics, quoted
+from producers.logs.formats.grid import POSITIONS, Schema
+from producers.logs.formats.tables import Column, Table, open_table
+from producers.logs.market.agents import PricedAgents, find_position
 from producers.logs.options import LogOptions
-from producers.logs.remarks import Remarks, quoted
-from producers.logs.roster import Roster
-from producers.logs.tables import Column, Table, open_table
-from producers.logs.traits import find_position
 from stream.agents import Agent, Demand, Target
 from stream.errors import InputError
 from stream.plurals import counted
@@ -23,31 +22,39 @@ _WEIGHTS = Schema(
 _TARGETS = Schema("targets", {**POSITIONS, "weight": _WEIGHT}, marks=["lat", "x"])
 
 
-def read_demand(valuation: str, roster: Roster, options: LogOptions, remarks: Remarks) -> Demand:
-    weights = roster.item_weights
+def read_demand(
+    valuation: str, priced: PricedAgents, options: LogOptions, diagnostics: Diagnostics
+) -> Demand:
+    weights = priced.item_weights
     if weights:
         item, weight = next(iter(weights.items()))
-        remarks.note(
+        diagnostics.note(
             f"the log gives {counted(len(weights), 'item')} a weight: "
             f"{quoted(item)} weighs {weight:g}"
         )
     if options.weights is not None:
-        weights = weights | _read_weights(options.weights, weights, options, remarks)
-        _warn_of_unweighted(options.weights, roster.agents, weights, remarks)
+        weights = weights | _read_weights(options.weights, weights, options, diagnostics)
+        if missing := {item for agent in priced.agents for item in agent.covers} - weights.keys():
+            diagnostics.warn(
+                f"{options.weights}: it lacks {counted(len(missing), 'item')} of the log, "
+                f"such as {quoted(min(missing))}; each weighs 1"
+            )
 
     targets: Sequence[Target] = ()
     if options.targets is not None:
-        targets = _read_targets(options.targets, roster.agents[0], options, remarks)
+        targets = _read_targets(options.targets, priced.agents[0], options, diagnostics)
     elif valuation == "facility":
-        targets = own_positions(roster.agents)
-        remarks.note("the targets are the agents' own positions, each of weight 1 (see --targets)")
+        targets = own_positions(priced.agents)
+        diagnostics.note(
+            "the targets are the agents' own positions, each of weight 1 (see --targets)"
+        )
     return Demand(weights, targets, options.radius)
 
 
-def read_live_demand(options: LogOptions, remarks: Remarks) -> Demand:
-    """For an auction whose agents are still to come, so that there is no log to check against."""
-    weights = _read_weights(options.weights, {}, options, remarks) if options.weights else {}
-    targets = _read_targets(options.targets, None, options, remarks) if options.targets else []
+def read_live_demand(options: LogOptions, diagnostics: Diagnostics) -> Demand:
+    """The demand of a live auction, which has no log to check it against."""
+    weights = _read_weights(options.weights, {}, options, diagnostics) if options.weights else {}
+    targets = _read_targets(options.targets, None, options, diagnostics) if options.targets else []
     return Demand(weights, targets, options.radius)
 
 
@@ -56,12 +63,12 @@ def own_positions(agents: Sequence[Agent]) -> list[Target]:
 
 
 def _read_weights(
-    path: Path, in_log: dict[str, float], options: LogOptions, remarks: Remarks
+    path: Path, in_log: dict[str, float], options: LogOptions, diagnostics: Diagnostics
 ) -> dict[str, float]:
-    table = open_table(path, _WEIGHTS, options, remarks)
+    table = open_table(path, _WEIGHTS, options, diagnostics)
     weight_column = table.column("weight")
     read_item = _item_column(table, weight_column).ids()
-    read_weight = weight_column.reader(Amounts(weight_column).weight)
+    read_weight = weight_column.reader(NumberReader(weight_column).weight)
     table.note_columns()
     weights: dict[str, float] = {}
     for row in table.rows():
@@ -72,7 +79,7 @@ def _read_weights(
         ):
             if other is not None and other != weight:
                 cause = f"{quoted(item)} weighs {weight:g} here but {other:g} {place}"
-                raise weight_column.fault(row[0], cause)
+                raise weight_column.error_at(row[0], cause)
         weights[item] = weight
     if not weights:
         raise InputError(f"{table.grid.file}: there are no weights under the header")
@@ -80,30 +87,20 @@ def _read_weights(
 
 
 def _item_column(table: Table, weights: Column) -> Column:
-    """Whatever it is called, the only column beside the weights holds the items."""
+    """The column of items. The only column beside the weights is that, whatever its name."""
     others = [at for at, name in enumerate(table.grid.header) if name and at != weights.index]
     return table.use("item", others[0]) if len(others) == 1 else table.column("item")
 
 
-def _warn_of_unweighted(
-    path: Path, agents: Sequence[Agent], weights: dict[str, float], remarks: Remarks
-) -> None:
-    if missing := {item for agent in agents for item in agent.covers if item not in weights}:
-        remarks.warn(
-            f"{path}: it lacks {counted(len(missing), 'item')} of the log, "
-            f"such as {quoted(min(missing))}; each weighs 1"
-        )
-
-
 def _read_targets(
-    path: Path, agent: Agent | None, options: LogOptions, remarks: Remarks
+    path: Path, agent: Agent | None, options: LogOptions, diagnostics: Diagnostics
 ) -> list[Target]:
-    """The targets must be on the same axes as the agents."""
-    table = open_table(path, _TARGETS, options, remarks)
+    """Reads the targets, on the same axes as the agent if there is one."""
+    table = open_table(path, _TARGETS, options, diagnostics)
     axes = [role for role in POSITIONS if getattr(agent, role, None) is not None] or list(POSITIONS)
     readers = {role: coordinates(role, at) for role, at in find_position(table, axes).items()}
     if column := table.optional("weight"):
-        readers["weight"] = column.reader(Amounts(column).weight)
+        readers["weight"] = column.reader(NumberReader(column).weight)
     table.note_columns()
     if column is None:
         table.note("there is no weight column, so each target weighs 1")

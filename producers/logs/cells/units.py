@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import category
 
-from producers.logs.remarks import quoted
+from producers.logs.diagnostics import quoted
 from stream.errors import InputError
 
 _SIGNS = {

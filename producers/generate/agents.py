@@ -13,11 +13,11 @@ from producers.generate.distributions import Distribution
 from stream import limits
 from stream.agents import Agent, Demand, Target
 
-Traits: TypeAlias = tuple[list[Agent], Demand]
+PublicSide: TypeAlias = tuple[list[Agent], Demand]
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Parameters:
     """The checked arguments of `generate` that shape the agents."""
 
     random: Generator
@@ -27,87 +27,84 @@ class Recipe:
     items: int | None
 
     def draw_values(self, count: int) -> list[float]:
-        """Rounded to the six places that keep a log short."""
+        """Values, rounded to the six places that keep a log short."""
         if self.values is None:
             return [1.0] * count
-        values: list[float] = (
-            self.values(self.random, count).clip(0, limits.VALUE).round(6).tolist()
-        )
-        return values
+        return list(self.values(self.random, count).clip(0, limits.VALUE).round(6).tolist())
 
 
 def names(prefix: str, count: int) -> list[str]:
-    """Made once and shared by every list that holds them, which keeps a large market compact."""
+    """Numbered names. Every list shares them, which keeps a large market compact."""
     return [f"{prefix}{number}" for number in range(1, count + 1)]
 
 
-def additive(recipe: Recipe) -> Traits:
-    return list(map(Agent, recipe.ids, recipe.draw_values(len(recipe.ids)))), Demand()
+def additive(given: Parameters) -> PublicSide:
+    return list(map(Agent, given.ids, given.draw_values(len(given.ids)))), Demand()
 
 
-def coverage(recipe: Recipe) -> Traits:
-    items = names("i", recipe.items or 2 * len(recipe.ids))
+def coverage(given: Parameters) -> PublicSide:
+    items = names("i", given.items or 2 * len(given.ids))
     agents = [
         Agent(agent, covers=covers)
-        for agent, covers in zip(recipe.ids, _subsets(recipe, items), strict=True)
+        for agent, covers in zip(given.ids, _subsets(given, items), strict=True)
     ]
-    if recipe.values is None:
+    if given.values is None:
         return agents, Demand()
-    return agents, Demand(weights=dict(zip(items, recipe.draw_values(len(items)), strict=True)))
+    return agents, Demand(weights=dict(zip(items, given.draw_values(len(items)), strict=True)))
 
 
-def cut(recipe: Recipe) -> Traits:
+def cut(given: Parameters) -> PublicSide:
     """An undirected graph. Each round of links is a random matching, so no degree is far out."""
-    ids = recipe.ids
+    ids = given.ids
     links: list[dict[str, float]] = [{} for _ in ids]
-    for _ in range(recipe.size):
-        order = recipe.random.permutation(len(ids)).tolist()
-        weights = recipe.draw_values(len(ids) // 2)
+    for _ in range(given.size):
+        order = given.random.permutation(len(ids)).tolist()
+        weights = given.draw_values(len(ids) // 2)
         for one, other, weight in zip(order[::2], order[1::2], weights, strict=False):
             links[one][ids[other]] = links[other][ids[one]] = weight
     return [Agent(agent, links=own) for agent, own in zip(ids, links, strict=True)], Demand()
 
 
-def facility(recipe: Recipe) -> Traits:
+def facility(given: Parameters) -> PublicSide:
     """Every agent stands on a target, in a square so wide that a radius of 1 holds `size` more."""
-    count = len(recipe.ids)
-    side = sqrt(count * pi / recipe.size)
-    xs, ys = recipe.random.uniform(0, side, (2, count)).round(4).tolist()
-    agents = [Agent(agent, x=x, y=y) for agent, x, y in zip(recipe.ids, xs, ys, strict=True)]
+    count = len(given.ids)
+    side = sqrt(count * pi / given.size)
+    xs, ys = given.random.uniform(0, side, (2, count)).round(4).tolist()
+    agents = [Agent(agent, x=x, y=y) for agent, x, y in zip(given.ids, xs, ys, strict=True)]
     targets = [
         Target(x=x, y=y, weight=weight)
-        for x, y, weight in zip(xs, ys, recipe.draw_values(count), strict=True)
+        for x, y, weight in zip(xs, ys, given.draw_values(count), strict=True)
     ]
     return agents, Demand(targets=targets, radius=1.0)
 
 
-def features(recipe: Recipe) -> Traits:
-    lists = _amounts(recipe, names("f", recipe.items or len(recipe.ids) // 2 + 1))
+def features(given: Parameters) -> PublicSide:
+    lists = _amounts(given, names("f", given.items or len(given.ids) // 2 + 1))
     return [Agent(agent, features=amounts) for agent, amounts in lists], Demand()
 
 
-def xos(recipe: Recipe) -> Traits:
-    lists = _amounts(recipe, names("c", recipe.items or 2 * recipe.size))
+def xos(given: Parameters) -> PublicSide:
+    lists = _amounts(given, names("c", given.items or 2 * given.size))
     return [Agent(agent, clauses=amounts) for agent, amounts in lists], Demand()
 
 
-TRAITS: dict[str, Callable[[Recipe], Traits]] = {
+GENERATORS: dict[str, Callable[[Parameters], PublicSide]] = {
     make.__name__: make for make in (additive, coverage, cut, facility, features, xos)
 }
 
 
-def _amounts(recipe: Recipe, keys: list[str]) -> Iterator[tuple[str, dict[str, float]]]:
-    subsets = list(_subsets(recipe, keys))
-    amounts = iter(recipe.draw_values(sum(map(len, subsets))))
-    for agent, subset in zip(recipe.ids, subsets, strict=True):
+def _amounts(given: Parameters, keys: list[str]) -> Iterator[tuple[str, dict[str, float]]]:
+    subsets = list(_subsets(given, keys))
+    amounts = iter(given.draw_values(sum(map(len, subsets))))
+    for agent, subset in zip(given.ids, subsets, strict=True):
         yield agent, {key: next(amounts) for key in subset}
 
 
-def _subsets(recipe: Recipe, keys: list[str]) -> Iterator[tuple[str, ...]]:
+def _subsets(given: Parameters, keys: list[str]) -> Iterator[tuple[str, ...]]:
     """For each agent, 1 to `2 * size - 1` draws from `keys`, less any repeats."""
-    count = len(recipe.ids)
-    owners = np.repeat(np.arange(count), recipe.random.integers(1, 2 * recipe.size, count))
-    pairs = np.sort(owners * len(keys) + recipe.random.integers(len(keys), size=len(owners)))
+    count = len(given.ids)
+    owners = np.repeat(np.arange(count), given.random.integers(1, 2 * given.size, count))
+    pairs = np.sort(owners * len(keys) + given.random.integers(len(keys), size=len(owners)))
     owners, picks = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(keys))
     picked = tuple(np.array(keys, dtype=object)[picks].tolist())
     bounds = np.searchsorted(owners, np.arange(count + 1)).tolist()

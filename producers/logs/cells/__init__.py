@@ -1,0 +1,1 @@
+"""One cell at a time: text, ids, numerals and their units."""

@@ -1,0 +1,1 @@
+"""Builds the parts of a market from tables: its valuation, agents and demand."""
