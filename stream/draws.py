@@ -1,6 +1,6 @@
 """Randomness as a pure function of a seed, a purpose and a position.
 
-Nothing here has state or hangs on a library's version, so a restored auction, a replay and an
+Nothing here has state or depends on a library's version, so a restored auction, a replay and an
 audit draw what the first run drew. Changing a formula would change recorded auctions.
 """
 

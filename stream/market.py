@@ -1,4 +1,4 @@
-"""A market with its costs laid open: what a log holds, and what the oracle is allowed to see."""
+"""A market with its private costs: what a log holds, and what the oracle is allowed to see."""
 
 import warnings
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from stream.money import UNIT, Money
 
 @dataclass(frozen=True)
 class Market:
-    """`costs[i]` is the private cost of `agents[i]`. Ids are unique."""
+    """Agents with unique ids, and how they are valued. `costs[i]` is the cost of `agents[i]`."""
 
     valuation: str
     agents: Sequence[Agent]

@@ -19,7 +19,7 @@ _UPWARD = Context(prec=40, rounding=ROUND_CEILING)
 
 
 def parse_money(amount: str | int | Decimal) -> Money:
-    """An amount that must be exact, such as a budget or a tick.
+    """The millionths in an amount that must be exact, such as a budget or a tick.
 
     >>> parse_money("12.5")
     12500000

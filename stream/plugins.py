@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 class Registry(Generic[T]):
-    """Names to `module:attribute` paths, imported on first use."""
+    """A table from names to `module:attribute` paths, each imported on first use."""
 
     def __init__(self, kind: str, built_in: Mapping[str, str]) -> None:
         self.kind = kind

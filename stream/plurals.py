@@ -2,7 +2,8 @@
 
 
 def counted(count: int, noun: str) -> str:
-    """
+    """The count and the noun, in the plural unless the count is 1.
+
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """

@@ -42,5 +42,5 @@ def play(market: Market, opening: Open, *, shuffle: bool = True) -> Iterator[Dec
 
 
 def simulate(market: Market, opening: Open, *, shuffle: bool = True) -> Result:
-    """The result alone. `opening.seed` fixes the order and the mechanism's draws."""
+    """The auction's result. `opening.seed` fixes the order and the mechanism's draws."""
     return next(e for e in play(market, opening, shuffle=shuffle) if isinstance(e, Result))

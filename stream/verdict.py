@@ -1,6 +1,6 @@
 """The oracle's judgement of one auction, from its decisions and the true costs.
 
-It takes the worker's word for nothing: the value and the spend are worked out again here.
+The value and the spend are worked out again here, and compared with the worker's.
 """
 
 from collections import Counter
@@ -24,11 +24,12 @@ MISSING = "missing costs"
 MISMATCHED = "mismatched costs"
 OVERSPENT = "overspent"
 OUT_OF_SEQUENCE = "broken sequence"
+_NO_COST = f"{MISSING}: agents that arrived with no cost"
 
 
 @dataclass
 class Evidence:
-    """Give it every line of the auction's costs, then every decision, and ask for the report."""
+    """What the oracle has read of one auction. Give it every cost, then every decision."""
 
     auction: str
     _header: MarketHeader | None = None
@@ -78,7 +79,7 @@ class Evidence:
             return
         if event.agent not in self._costs:
             if self._costs and (self._header is None or event.position <= self._header.agents):
-                self._fault(f"{MISSING}: agents that arrived with no cost", event.agent)
+                self._fault(_NO_COST, event.agent)
             return
         agent, cost = self._costs[event.agent]
         if event.kept:
@@ -89,7 +90,7 @@ class Evidence:
             self._fault(f"{MISMATCHED}: agents that declined a price above their cost", agent.id)
 
     def report(self, time_limit: float) -> Report:
-        """With costs missing there is no OPT. Other problems are listed beside it."""
+        """The value, OPT, their ratio and every problem. With costs missing, there is no OPT."""
         header, result = self._header, self._result
         assert result is not None
         report = Report(auction=self.auction, spent=Decimal(format_money(self._spent)))
@@ -105,13 +106,15 @@ class Evidence:
         if header is None:
             absent = "no market event was" if self._costs else "none were"
             problems.insert(0, f"{MISSING}: {absent} published")
-        elif len(self._costs) < header.agents or len(self._parts) < header.parts:
+            return report
+        if len(self._costs) < header.agents or len(self._parts) < header.parts:
             problems.insert(
                 0,
                 f"{MISSING}: {len(self._costs):,} of {header.agents:,} costs and "
                 f"{len(self._parts)} of {header.parts} demand parts came",
             )
-        if header is None or any(problem.startswith(MISSING) for problem in problems):
+            return report
+        if _NO_COST in self._faults:
             return report
 
         published = header.budget, header.valuation, len(self._costs)
@@ -140,5 +143,5 @@ class Evidence:
 
 
 def _unordered(agent: Agent, cost: Money) -> tuple[Agent, Money]:
-    """Equal for a retry whose `covers` are in another order."""
+    """The entry with its `covers` sorted, so that a retry in another order compares equal."""
     return agent._replace(covers=sorted(agent.covers)), cost

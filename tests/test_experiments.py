@@ -1,5 +1,6 @@
 import os
 import random
+import time
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -10,8 +11,8 @@ from producers.generate import generate
 from stream.agents import Agent
 from stream.errors import DescentError, InputError
 from stream.experiments import best_fixed_rate, repeat, repeat_each, summarise
-from stream.experiments.clairvoyant import Clairvoyant
 from stream.experiments.cores import spread
+from stream.experiments.hindsight import Clairvoyant
 from stream.experiments.repeats import run_seeds
 from stream.market import Market
 from stream.money import UNIT
@@ -47,6 +48,11 @@ class Fatal:
 def test_a_process_that_dies_while_loading_a_large_market_is_an_error_and_not_a_hang():
     with pytest.raises(DescentError, match="died"), spread([Fatal(), bytes(10**6)], 2) as run:
         list(run([1, 2]))
+
+
+def test_an_error_in_a_process_is_raised_here_and_stops_the_rest():
+    with pytest.raises(ValueError, match="negative"), spread(time.sleep, 2) as run:
+        list(run([-1, 3600, 3600]))
 
 
 def test_neighbouring_seeds_share_no_run():

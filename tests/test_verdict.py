@@ -51,3 +51,16 @@ def test_honest_decisions_have_no_problem():
 )
 def test_an_overspend_or_a_broken_sequence_is_a_problem(events, problem, agents):
     assert problem in problems(events, agents)
+
+
+@pytest.mark.parametrize(
+    ("result", "problem"),
+    [
+        (replace(RESULT, spent=Decimal("7.999999")), "cost 8, but the result says 7.999999"),
+        (replace(RESULT, spent=Decimal(9)), "cost 8, but the result says 9"),
+        (replace(RESULT, value=3.0), "are worth 4.0, but the result says 3.0"),
+        (replace(RESULT, value=4.000001), "are worth 4.0, but the result says 4.000001"),
+    ],
+)
+def test_a_wrong_spend_or_value_is_a_problem_even_within_the_budget(result, problem):
+    assert problems([A, B, C, result]) == [f"the hires {problem}"]

@@ -1,8 +1,4 @@
-"""Many runs of one market: their means, and the best fixed rate to hold them against.
-
-Long work goes to fresh processes, which import the main module. A script that calls these
-functions keeps its own work under `if __name__ == "__main__":`, or passes `cores=1`.
-"""
+"""Many runs of one market: their means, and the best fixed rate to hold them against."""
 
 from stream.experiments.hindsight import best_fixed_rate
 from stream.experiments.repeats import repeat, repeat_each

@@ -8,16 +8,19 @@ with a play-off on more orders, lest a rate win by suiting the few that were sea
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from decimal import Context, Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 from itertools import pairwise
 from math import ceil, log
 from statistics import fmean
 
+from stream import limits
 from stream.events import Open
-from stream.experiments.clairvoyant import LEAST_RATE, Clairvoyant
 from stream.experiments.cores import cores_for, spread
 from stream.experiments.repeats import run_seeds
 from stream.market import Market
+from stream.money import UNIT, Money, parse_money, share, to_decimal
+from stream.simulation import arrival_order
+from stream.valuations import VALUATIONS
 
 _SPLITS = 4
 SEARCH_ROUNDS = _SPLITS + 3
@@ -35,7 +38,66 @@ _APART = 0.02
 # Orders differ less in a larger market, so each stage takes as many as hold this many arrivals.
 _SEARCH_ARRIVALS, _PLAY_OFF_ARRIVALS = 5_000, 50_000
 
+LEAST_RATE, MOST_RATE = Decimal("1e-24"), Decimal(limits.AMOUNT)
+
+# Upward, so that the price reaches the cost; and long, so that it is not a millionth over.
+_LONG = Context(prec=20, rounding=ROUND_CEILING)
 _SHORT = Context(prec=5)
+
+
+class Clairvoyant:
+    """`fixed-rate` with the costs in view. It buys what the auction would, but skips refusals."""
+
+    def __init__(self, market: Market, opening: Open, *, shuffle: bool) -> None:
+        self._market, self._shuffle = market, shuffle
+        self._budget, self._tick = parse_money(opening.budget), parse_money(opening.tick)
+        empty = VALUATIONS[market.valuation](market.demand)
+        self._break_evens = [
+            self._break_even(cost, empty.marginal(agent))
+            for agent, cost in zip(market.agents, market.costs, strict=True)
+        ]
+
+    def break_evens(self) -> list[Decimal]:
+        """Each least rate at which some agent would accept if it came first, lowest first."""
+        return sorted({rate for rate in self._break_evens if rate is not None})
+
+    def highest_rate(self, value: float) -> Decimal:
+        """The highest rate that could buy this value, were every price rounded down a tick."""
+        return _rate(self._budget + self._tick * len(self._market.agents), value)
+
+    def values(self, task: tuple[int, Sequence[Decimal]]) -> list[float]:
+        """What each rate buys, in the order that the seed draws."""
+        seed, rates = task
+        order = arrival_order(self._market, seed, shuffle=self._shuffle) if rates else ()
+        return [self._value(order, rate) for rate in rates]
+
+    def _break_even(self, cost: Money, value: float) -> Decimal | None:
+        if value <= 0 or cost > self._budget:
+            return None
+        return _rate(cost + -cost % self._tick, value)
+
+    def _value(self, order: Sequence[int], rate: Decimal) -> float:
+        agents, costs = self._market.agents, self._market.costs
+        members = VALUATIONS[self._market.valuation](self._market.demand)
+        if members.submodular:  # A marginal is then at most the value alone.
+            order = [index for index in order if (self._break_evens[index] or rate) <= rate]
+        top, bottom = rate.as_integer_ratio()
+        left, value = self._budget, 0.0
+        for index in order:
+            if costs[index] > left or (marginal := members.marginal(agents[index])) <= 0:
+                continue
+            price = share(UNIT * top, marginal, of=bottom)
+            price -= price % self._tick
+            if costs[index] <= price <= left:
+                members.add(agents[index])
+                left -= price
+                value += marginal
+        return value
+
+
+def _rate(price: Money, value: float) -> Decimal:
+    rate = _LONG.divide(to_decimal(price), Decimal(str(value))).normalize(_LONG)
+    return min(max(rate, LEAST_RATE), MOST_RATE)
 
 
 def best_fixed_rate(
@@ -93,7 +155,7 @@ def _first_rates(break_evens: Sequence[Decimal]) -> list[Decimal]:
 
 
 def _grid(values: dict[Decimal, float], buyer: Clairvoyant) -> list[Decimal]:
-    """Up to the highest rate that could win, which overlaps can put above every break-even."""
+    """Rates up to the highest that could win, which overlaps can put above every break-even."""
     lowest, best = min(values.keys() - {LEAST_RATE}, default=None), max(values.values())
     if lowest is None or best <= 0 or (highest := buyer.highest_rate(best)) <= lowest:
         return []

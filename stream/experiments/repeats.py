@@ -1,4 +1,4 @@
-"""The same auction again and again, each time with a fresh order and fresh draws."""
+"""Runs one auction many times, each with a fresh order and fresh draws."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""Who is offered what. A new mechanism is one file and one line below."""
+"""The mechanisms, which decide who is offered what. A new one is one file and one line below."""
 
 from collections.abc import Callable
 

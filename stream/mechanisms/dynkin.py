@@ -1,4 +1,4 @@
-"""Dynkin's secretary rule: observe n/e agents, then offer the whole budget to each new best."""
+"""Dynkin's rule (the paper's Theorem 3.13): observe n/e agents, then offer B to each new best."""
 
 from dataclasses import dataclass
 from math import e
@@ -20,7 +20,7 @@ ALREADY_HIRED = Pass("one agent is already hired")
 
 
 @dataclass
-class Record:
+class BestSoFar:
     best: tuple[float, float] = (0.0, 0.0)
     """The largest value so far, and the random rank that breaks its ties."""
     hired: bool = False
@@ -30,26 +30,26 @@ class Dynkin(Mechanism):
     name = "dynkin"
     parallel = True
     randomised = True
-    state: Record
+    state: BestSoFar
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
-        self.state = Record()
+        self.state = BestSoFar()
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
-        record, value = self.state, candidate.alone()
+        state, value = self.state, candidate.alone()
         ranked = (value, draws.uniform(self.terms.seed, "dynkin rank", candidate.position))
         if candidate.position <= int(self.terms.agents / e):
-            record.best = max(record.best, ranked)
+            state.best = max(state.best, ranked)
             return LEARNING
         if value <= 0:
             return WORTHLESS
-        if ranked < record.best:
+        if ranked < state.best:
             return NOT_THE_BEST
         if candidate.at_stake():
             raise Wait
-        record.best = ranked
-        return ALREADY_HIRED if record.hired else Quote(self.terms.budget, value, threshold=value)
+        state.best = ranked
+        return ALREADY_HIRED if state.hired else Quote(self.terms.budget, value, threshold=value)
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
         self.state.hired |= accepted

@@ -1,4 +1,4 @@
-"""Linear pricing at a rate that the buyer names: `rate * marginal`, while the budget lasts."""
+"""A baseline that is not in the paper: offer `rate * marginal`, at a rate that the buyer names."""
 
 from stream.errors import InputError
 from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms

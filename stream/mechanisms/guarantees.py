@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from stream.valuations import Valuation
 
 
-class Standing(NamedTuple):
+class Applicability(NamedTuple):
     """Whether a market meets a guarantee's condition, and unless it does, the reason."""
 
     status: Literal["met", "not met", "unknown"]
@@ -16,7 +16,7 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class Guarantee:
-    """OPT / E[value] <= `ratio`, for submodular valuations with `least <= OPT / vmax <= most`.
+    """A proven bound: OPT / E[value] <= `ratio`, where `least <= OPT / vmax <= most`.
 
     `standing` has the assumptions that every guarantee shares.
     """
@@ -48,8 +48,8 @@ class Guarantee:
         affordable: bool,
         shuffled: bool,
         whole_ticks: bool = True,
-    ) -> Standing:
-        """The one judgement of whether the bound applies. Each assumption is a line below.
+    ) -> Applicability:
+        """Whether the bound applies to a market.
 
         `opt_in_vmax` bounds OPT / vmax. `affordable` says that no cost is above the budget, and
         `whole_ticks` that every cost is a multiple of the tick, as it is of the default one.
@@ -57,19 +57,20 @@ class Guarantee:
         """
         low, high = opt_in_vmax
         if objection := self.objection(valuation):
-            return Standing("not met", objection)
-        breaches = (
-            (high < self.least, Standing("not met", "OPT is too small")),
-            (low > self.most, Standing("not met", "OPT is too large")),
-            (not affordable, Standing("not met", "a cost is above the budget")),
-            (not whole_ticks, Standing("not met", "a cost is not a multiple of the tick")),
-            (
-                low < self.least or high > self.most,
-                Standing("unknown", "OPT is not known closely enough"),
-            ),
-            (not shuffled, Standing("unknown", "the order is the file's")),
-        )
-        return next((standing for found, standing in breaches if found), Standing("met"))
+            return Applicability("not met", objection)
+        if high < self.least:
+            return Applicability("not met", "OPT is too small")
+        if low > self.most:
+            return Applicability("not met", "OPT is too large")
+        if not affordable:
+            return Applicability("not met", "a cost is above the budget")
+        if not whole_ticks:
+            return Applicability("not met", "a cost is not a multiple of the tick")
+        if low < self.least or high > self.most:
+            return Applicability("unknown", "OPT is not known closely enough")
+        if not shuffled:
+            return Applicability("unknown", "the order is the file's")
+        return Applicability("met")
 
 
 # The paper's 326 for MediumMarket is for multipliers from its formula. The six that it prints,
@@ -85,7 +86,7 @@ _PROVEN = {
 
 
 def guarantee_of(mechanism: str, *, monotone: bool, hedge: float = 0) -> Guarantee | None:
-    """None if nothing is proven. A hedged `paced` keeps a part of the mixture's guarantee.
+    """A mechanism's guarantee, if it has one. A hedged `paced` keeps a part of the mixture's.
 
     >>> guarantee_of("paced", monotone=True, hedge=0.5).ratio
     2092.0

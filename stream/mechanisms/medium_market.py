@@ -1,7 +1,7 @@
-"""MediumMarket: learn vmax from a random half, then hold one threshold, a random multiple of it.
+"""MediumMarket (the paper's Algorithm 5 and Theorem B.1): one threshold, drawn at random.
 
-The paper's pseudocode prices with the budget that is left. Its proof prices with the whole budget
-and guards with what is left, and this follows the proof.
+It learns vmax from a random half, and draws a multiple of it. The pseudocode prices with the budget
+that is left. This follows the proof, which prices with the whole budget.
 """
 
 from dataclasses import dataclass

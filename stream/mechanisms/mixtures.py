@@ -18,12 +18,12 @@ NM_POSTED_PRICE: Odds = {Dynkin: 136_000, NonMonotoneRed: 44_800}
 
 
 def posted_price(terms: Terms) -> Mechanism:
-    """PostedPrice, for monotone submodular valuations."""
+    """PostedPrice (the paper's Algorithm 3 and Theorem 3.1), for monotone valuations."""
     return _draw(POSTED_PRICE, terms)
 
 
 def nm_posted_price(terms: Terms) -> Mechanism:
-    """Its counterpart for valuations that are not monotone."""
+    """The mixture of the paper's Theorem 1.2, for valuations that are not monotone."""
     return _draw(NM_POSTED_PRICE, terms)
 
 

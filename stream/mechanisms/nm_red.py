@@ -1,4 +1,4 @@
-"""NM-LargeMarket: Repeated Descent over two tracks, for valuations that are not monotone.
+"""NM-ReD (the paper's Algorithm 4 and Theorem 4.1), for valuations that are not monotone.
 
 Each agent is priced on the track S1 or S2 where it adds more, and a fair coin puts a hire in that
 track's subsample T1 or T2. One of the four sets is drawn at the start to be the output, so every

@@ -1,4 +1,4 @@
-"""The seam between a mechanism and the auction that runs it.
+"""The interface between a mechanism and the auction that runs it.
 
 A mechanism is shown values and told yes or no. It never holds an agent, so it cannot see a cost,
 and it never holds the money: the auction rounds each price down to the tick, and makes no offer
@@ -27,7 +27,7 @@ class Terms:
 
 
 class Quote(NamedTuple):
-    """Offer `price`. If it is accepted, the agent joins `track`, and counts only if `kept`."""
+    """A price to offer. If it accepts, the agent joins `track`, and counts only if `kept`."""
 
     price: Money
     marginal: float
@@ -37,7 +37,7 @@ class Quote(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """Make no offer."""
+    """A decision to make no offer."""
 
     reason: str
     outcome: Literal["observed", "skipped"] = "skipped"
@@ -48,7 +48,7 @@ WORTHLESS = Pass("adds no value")
 
 
 class Wait(Exception):
-    """The quote hangs on an open offer. It is asked for again after the next answer."""
+    """Raised when a quote depends on an open offer. It is asked for again after the next answer."""
 
 
 class Candidate(Protocol):
@@ -72,7 +72,7 @@ class Candidate(Protocol):
 
 
 class Mechanism(Protocol):
-    """Subclass this to inherit the defaults."""
+    """A rule that prices each agent in turn. Subclass it to inherit the defaults."""
 
     name: str
     """The name that a result gives as its branch."""

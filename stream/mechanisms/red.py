@@ -1,8 +1,9 @@
-"""LargeMarket: learn vmax from the first half of the agents, then run Repeated Descent.
+"""Repeated Descent: the paper's LargeMarket (Algorithm 1) and the ReD that it runs (Algorithm 2).
 
-A descent starts at the threshold n * vmax with a block of 50 agents. Each block that ends short of
-49 vmax in value halves the threshold and doubles the block. Reaching 49 vmax starts a new descent,
-and the mechanism stops when the next block does not fit.
+Half of the agents are observed, to learn vmax. The rest are offered `marginal * B / t`, in blocks.
+A descent starts at the threshold t = n * vmax with a block of 50 agents. Each block that ends with
+less than 49 vmax bought halves the threshold and doubles the block, and reaching 49 vmax resets
+both. The auction keeps the paper's T and B_rem, and makes no offer above B_rem.
 """
 
 from dataclasses import dataclass
@@ -32,13 +33,21 @@ _ROUNDING = 1 - 1e-9
 
 @dataclass
 class Descent:
+    """Where ReD stands. Checkpoints store these fields by name."""
+
     vmax: float = 0.0
     block: int = 0
-    """The length of the current block, or 0 between descents."""
+    """The length of the current block, or 0 after a reset."""
     block_end: int = 0
+    """The position of the block's last agent, where the paper's tau runs out."""
     gained: float = 0.0
     """The paper's V: the value bought in this descent."""
     completed: int = 0
+
+    @property
+    def halvings(self) -> int:
+        """How often this descent has halved the threshold. Each halving doubled the block."""
+        return (self.block // FIRST_BLOCK).bit_length() - 1
 
 
 class Red(Mechanism):
@@ -51,19 +60,21 @@ class Red(Mechanism):
         self.state = Descent()
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
-        n, descent, position = self.terms.agents, self.state, candidate.position
-        if position <= n // 2:
-            descent.vmax = max(descent.vmax, candidate.alone())
+        """LearningMaxValue on the first half of the agents, and ReD on the rest."""
+        if candidate.position <= self.terms.agents // 2:
+            self.state.vmax = max(self.state.vmax, candidate.alone())
             return LEARNING
-        if descent.vmax <= 0:
+        if self.state.vmax <= 0:
             return NO_SCALE
+        self._wait_if_a_reset_may_come(candidate)
+        return self._descend(candidate)
 
-        at_stake = candidate.at_stake()
-        if at_stake and descent.gained + at_stake >= GOAL * descent.vmax * _ROUNDING:
-            raise Wait
-
+    def _descend(self, candidate: Candidate) -> Quote | Pass:
+        """One turn of ReD's inner loop, as far as the offer."""
+        n, descent, position = self.terms.agents, self.state, candidate.position
         if position > descent.block_end:
-            block = 2 * descent.block or FIRST_BLOCK
+            halvings = descent.halvings + 1 if descent.block else 0
+            block = FIRST_BLOCK * 2**halvings
             if n - position + 1 < block:
                 return NO_ROOM
             descent.block, descent.block_end = block, position + block - 1
@@ -71,12 +82,14 @@ class Red(Mechanism):
         marginal, track = self.best_track(candidate)
         if marginal <= 0:
             return WORTHLESS
-        # marginal * B / t, where t = n * vmax / depth, with no rounding before the last.
-        depth = descent.block // FIRST_BLOCK
-        price = share(self.terms.budget * depth, marginal, of=descent.vmax) // n
-        return Quote(price, marginal, n * descent.vmax / depth, track, self.keeps(position, track))
+        divisor = 2**descent.halvings
+        threshold = n * descent.vmax / divisor
+        # This is marginal * B / threshold, with no rounding before the last.
+        price = share(self.terms.budget * divisor, marginal, of=descent.vmax) // n
+        return Quote(price, marginal, threshold, track, self.keeps(position, track))
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
+        """Add a hire to V, and at the goal reset the threshold, the block and V."""
         descent = self.state
         if accepted:
             descent.gained += quote.marginal
@@ -90,6 +103,12 @@ class Red(Mechanism):
     def keeps(self, position: int, track: int) -> bool:
         """Whether a hire at this position counts towards the value."""
         return True
+
+    def _wait_if_a_reset_may_come(self, candidate: Candidate) -> None:
+        """Wait while the open offers could reach the goal, which would change the threshold."""
+        at_stake = candidate.at_stake()
+        if at_stake and self.state.gained + at_stake >= GOAL * self.state.vmax * _ROUNDING:
+            raise Wait
 
     def note(self) -> str | None:
         if self.terms.agents - self.terms.agents // 2 < FIRST_BLOCK:

@@ -1,23 +1,18 @@
 """The offline optimum: a set within budget, its value, and a proven upper bound."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
+from stream.market import Market
 from stream.money import Money, parse_money
 from stream.oracle.deadline import Deadline
-
-if TYPE_CHECKING:
-    from stream.market import Market
 
 __all__ = ["Optimum", "solve"]
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """`lower <= OPT <= upper`."""
+    """The best set found, and the bounds `lower <= OPT <= upper`."""
 
     lower: float
     upper: float
@@ -48,7 +43,7 @@ def solve(market: Market, budget: str | Decimal | Money, *, time_limit: float = 
     agents, bracket = bracket_market(market, money, deadline)
     return Optimum(
         lower=bracket.lower,
-        upper=bracket.lower if bracket.closed else bracket.upper,
+        upper=bracket.upper,
         exact=bracket.closed,
         chosen=tuple(agents[index].id for index in sorted(bracket.members.tolist())),
     )

@@ -11,9 +11,9 @@ from stream.market import Market
 from stream.oracle.arrays import NOBODY, Floats, Indices, mask_of, normalising_exponent
 from stream.oracle.bracket import Bracket
 from stream.oracle.deadline import Deadline
-from stream.oracle.exhaustive import MOST_AGENTS, try_every_set
-from stream.oracle.greedy import lazy_greedy
+from stream.oracle.exact.core import MOST_ENUMERATED, try_every_set
 from stream.oracle.knapsack import Knapsack
+from stream.oracle.search.greedy import lazy_greedy
 from stream.valuations import VALUATIONS
 
 _PREFIXES = (1, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 3 / 8, 5 / 8, 7 / 8)
@@ -47,7 +47,7 @@ class _Hires:
         self._valuation.add(self._agents[agent])
 
     def marginals(self) -> Floats:
-        """Of every agent, before any `add`; 0 for a member."""
+        """Every agent's marginal, or 0 for a member. Call it before any `add`."""
         inside = mask_of(self._first_members, len(self._agents)).tolist()
         return np.array([0.0 if own else self.marginal(i) for i, own in enumerate(inside)], float)
 
@@ -59,10 +59,10 @@ def bracket_black_box(
     kind = VALUATIONS[market.valuation]
     everyone = np.arange(len(agents))
     unbounded = not (kind.monotone or kind.submodular)
-    if unbounded and len(agents) > MOST_AGENTS:
+    if unbounded and len(agents) > MOST_ENUMERATED:
         raise InputError(
             f"OPT has no bound for {market.valuation!r}, which is neither monotone nor submodular, "
-            f"with more than {MOST_AGENTS} affordable agents; run the auction with --no-opt"
+            f"with more than {MOST_ENUMERATED} affordable agents; run the auction with --no-opt"
         )
 
     bracket = Bracket(lambda members: _Hires(market, agents, members).first_value, knapsack)
@@ -85,7 +85,7 @@ def bracket_black_box(
             if bracket.closed or deadline.passed:
                 break
 
-    if len(agents) <= MOST_AGENTS and not bracket.closed:
+    if len(agents) <= MOST_ENUMERATED and not bracket.closed:
         deadline = deadline.with_grace() if unbounded else deadline
         if try_every_set(bracket, knapsack, everyone, deadline, monotone=kind.monotone):
             bracket.cap(bracket.lower)

@@ -13,7 +13,7 @@ TOLERANCE = 1e-9
 
 
 class Bracket:
-    """`whole` says that every set is worth a whole number, so that a bound may be rounded down."""
+    """Bounds on OPT. With `whole`, every set is worth a whole number, and bounds round down."""
 
     def __init__(
         self, value: Callable[[Indices], float], knapsack: Knapsack, *, whole: bool = False
@@ -27,7 +27,7 @@ class Bracket:
 
     @property
     def upper(self) -> float:
-        return max(self._bound, self.lower)
+        return self.lower if self.closed else max(self._bound, self.lower)
 
     @property
     def closed(self) -> bool:

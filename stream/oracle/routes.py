@@ -17,7 +17,8 @@ from stream.oracle.knapsack import Knapsack
 from stream.oracle.models.coverage import additive_model, coverage_model
 from stream.oracle.models.cut import cut_model
 from stream.oracle.models.facility import facility_model
-from stream.oracle.models.features import features_model
+from stream.oracle.models.features import FeaturesModel
+from stream.oracle.models.incidence import table_of
 from stream.oracle.models.protocol import Model
 from stream.oracle.stages import bracket_model
 from stream.oracle.xos import bracket_xos
@@ -43,7 +44,7 @@ def bracket_market(
 
 
 def build_model(market: Market, agents: Sequence[Agent]) -> Model | None:
-    """None where the valuation can only be asked for marginals."""
+    """The valuation as arrays, or None if it can only be asked for marginals."""
     match market.valuation:
         case "additive":
             return additive_model(np.array([agent.value for agent in agents], dtype=np.float64))
@@ -54,5 +55,5 @@ def build_model(market: Market, agents: Sequence[Agent]) -> Model | None:
         case "facility":
             return facility_model(agents, market.demand)
         case "features":
-            return features_model(agents)
+            return FeaturesModel(table_of([agent.features for agent in agents]))
     return None

@@ -13,20 +13,18 @@ from math import inf, ldexp
 import numpy as np
 
 from stream.oracle.arrays import NOBODY, normalising_exponent
+from stream.oracle.bounds.lagrangian import Relaxation, first_relaxation, tighten
+from stream.oracle.bounds.semidefinite import semidefinite_bound
 from stream.oracle.bracket import Bracket
-from stream.oracle.bulk_greedy import complete
-from stream.oracle.core import Core, find_core
 from stream.oracle.deadline import Deadline
-from stream.oracle.exhaustive import try_every_set
-from stream.oracle.frontier import sweep_frontier
-from stream.oracle.highs import Finding, run_highs
-from stream.oracle.highs_process import highs_process
+from stream.oracle.exact.core import MOST_ENUMERATED, Core, find_core, try_every_set
+from stream.oracle.exact.frontier import sweep_frontier
+from stream.oracle.exact.highs import Finding, highs_process, run_highs
 from stream.oracle.knapsack import Knapsack
-from stream.oracle.lagrangian import Relaxation, first_relaxation, tighten
 from stream.oracle.models.cut import CutModel
 from stream.oracle.models.protocol import Model
-from stream.oracle.search import search
-from stream.oracle.semidefinite import semidefinite_bound
+from stream.oracle.search.greedy import complete
+from stream.oracle.search.rounds import search
 
 _SMALL_CORE_AGENTS = (20, 50)
 """The first solve is quick, and its set often settles most of the agents of the second."""
@@ -37,10 +35,9 @@ _LARGE_CORE_AGENTS, _LARGE_CORE_ENTRIES = 20_000, 200_000
 """On a program larger than this, HiGHS does not get past the root in any likely limit."""
 _LEAST_PROCESS_SECONDS = 0.3
 """About what a process takes to start."""
-_ENUMERATED_AGENTS = 16
 
 
-def open_bracket(model: Model, knapsack: Knapsack) -> tuple[Bracket, Relaxation]:
+def _first_bracket(model: Model, knapsack: Knapsack) -> tuple[Bracket, Relaxation]:
     bracket = Bracket(model.value, knapsack, whole=model.whole)
     bracket.offer(complete(model, knapsack, NOBODY, Deadline.after(inf)))
     alone = model.profits(np.zeros(model.table.width))
@@ -53,11 +50,11 @@ def open_bracket(model: Model, knapsack: Knapsack) -> tuple[Bracket, Relaxation]
 
 
 def bracket_model(model: Model, knapsack: Knapsack, deadline: Deadline) -> Bracket:
-    """Very small or large values are solved at another scale. A power of two loses no digit."""
+    """Run the stages. Extreme values are first scaled by a power of two, which loses no digit."""
     exponent = normalising_exponent(model.profits(np.zeros(model.table.width)))
     scaled = model.scaled(exponent) if exponent else model
-    found, relaxation = open_bracket(scaled, knapsack)
-    narrow(scaled, knapsack, relaxation, found, deadline)
+    found, relaxation = _first_bracket(scaled, knapsack)
+    _narrow(scaled, knapsack, relaxation, found, deadline)
     if not exponent:
         return found
     bracket = Bracket(model.value, knapsack)
@@ -66,7 +63,7 @@ def bracket_model(model: Model, knapsack: Knapsack, deadline: Deadline) -> Brack
     return bracket
 
 
-def narrow(
+def _narrow(
     model: Model, knapsack: Knapsack, relaxation: Relaxation, bracket: Bracket, deadline: Deadline
 ) -> None:
     def finished() -> bool:
@@ -99,7 +96,7 @@ def _solve_small_core(
     if task and len(core.free):
         task = task._replace(seconds=min(task.seconds, _SMALL_CORE_SECONDS))
         run_highs(task, lambda finding: core.record(finding, bracket))
-    elif len(core.free) <= _ENUMERATED_AGENTS and try_every_set(
+    elif len(core.free) <= MOST_ENUMERATED and try_every_set(
         bracket, knapsack, core.free, deadline.part(0.75), monotone=False, hired=core.hired
     ):
         core.record(Finding(-inf), bracket)
@@ -127,13 +124,13 @@ def _search_beside_highs(
                 break
         return
 
-    with highs_process(task) as findings:
+    with highs_process(task) as next_finding:
         for _ in steps:
-            while finding := findings.take():
+            while finding := next_finding(0):
                 core.record(finding, bracket)
             if bracket.closed:
                 break
-        while not (bracket.closed or deadline.passed) and (finding := findings.take(deadline.left)):
+        while not (bracket.closed or deadline.passed) and (finding := next_finding(deadline.left)):
             core.record(finding, bracket)
 
 

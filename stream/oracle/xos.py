@@ -1,7 +1,6 @@
-"""OPT of an XOS valuation is the best, over its clauses, of one knapsack each."""
+"""Brackets OPT for an XOS valuation: the best, over its clauses, of one knapsack each."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from math import fsum
 
 import numpy as np
@@ -10,35 +9,32 @@ from stream.agents import Agent
 from stream.oracle.arrays import Indices, are_whole
 from stream.oracle.bracket import Bracket
 from stream.oracle.deadline import Deadline
-from stream.oracle.incidence import Incidence, number_names, sum_by
 from stream.oracle.knapsack import Knapsack
 from stream.oracle.models.coverage import additive_model
+from stream.oracle.models.incidence import sum_by, table_of
 from stream.oracle.stages import bracket_model
 
 
 def bracket_xos(agents: Sequence[Agent], knapsack: Knapsack, deadline: Deadline) -> Bracket:
     """Takes the clauses from the highest bound down, and stops at one that cannot win."""
-    clauses = [agent.clauses for agent in agents]
-    lengths, items, names = number_names(clauses)
-    amounts = np.fromiter(chain.from_iterable(each.values() for each in clauses), np.float64)
-    by_agent = Incidence(lengths, items, amounts, len(names))
+    by_agent = table_of([agent.clauses for agent in agents])
     by_clause = by_agent.transposed()
 
     def value(members: Indices) -> float:
         _, items, amounts = by_agent.entries(members)
         if not len(items):
             return 0.0
-        return fsum(amounts[items == sum_by(items, amounts, len(names)).argmax()].tolist())
+        return fsum(amounts[items == sum_by(items, amounts, by_agent.width).argmax()].tolist())
 
-    bracket = Bracket(value, knapsack, whole=are_whole(amounts))
-    bounds = sum_by(items, amounts, len(names))
+    bracket = Bracket(value, knapsack, whole=are_whole(by_agent.amounts))
+    bounds = sum_by(by_agent.items, by_agent.amounts, by_agent.width)
 
     def attempt(clause: int, until: Deadline) -> None:
         row = by_clause.row(clause)
         members, model = by_clause.items[row], additive_model(by_clause.amounts[row])
         found = bracket_model(model, knapsack.among(members), until)
         bracket.offer(members[found.members])
-        bounds[clause] = min(bounds[clause], found.lower if found.closed else found.upper)
+        bounds[clause] = min(bounds[clause], found.upper)
 
     def contenders(until: Deadline) -> Iterator[int]:
         for clause in np.argsort(-bounds).tolist():

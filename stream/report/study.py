@@ -8,7 +8,7 @@ from stream.events import Open, Result
 from stream.events.costs import Bounds, Ratio
 from stream.experiments import Summary, summarise
 from stream.market import Market
-from stream.mechanisms.guarantees import Guarantee, Standing, guarantee_of
+from stream.mechanisms.guarantees import Applicability, Guarantee, guarantee_of
 from stream.money import Money, parse_money
 from stream.report.trace import Trace
 from stream.valuations import VALUATIONS, Valuation
@@ -104,7 +104,7 @@ class Study:
         value = trial.summary.value
         return value / self.opt.upper, min(1.0, value / self.opt.lower)
 
-    def guarantee(self, trial: Trial) -> tuple[Guarantee, Standing] | None:
+    def guarantee(self, trial: Trial) -> tuple[Guarantee, Applicability] | None:
         """The mechanism's proven bound, and whether it covers this market."""
         guarantee = guarantee_of(
             trial.mechanism, monotone=self.valuation.monotone, hedge=trial.opening.hedge

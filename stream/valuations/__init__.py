@@ -1,4 +1,4 @@
-"""How much a set of agents is worth. A new valuation is one file and one line below."""
+"""The valuations, which say what a set of agents is worth, and their registry."""
 
 from collections.abc import Iterable
 from math import fsum

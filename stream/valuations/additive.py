@@ -1,4 +1,4 @@
-"""Each agent has a value of its own, and a set is worth their sum."""
+"""The additive valuation: each agent has a value of its own, and a set is worth their sum."""
 
 from stream.agents import Agent, Demand
 from stream.valuations.protocol import Footprint

@@ -1,4 +1,4 @@
-"""A set is worth the weight of the items that its members cover."""
+"""Weighted coverage: a set is worth the weight of the items that its members cover."""
 
 from math import fsum
 
@@ -7,7 +7,8 @@ from stream.valuations.protocol import Footprint
 
 
 class Coverage:
-    """
+    """The items covered so far.
+
     >>> hired = Coverage(Demand(weights={"harbour": 3}))
     >>> hired.add(Agent("w1", covers=["north"]))
     >>> hired.marginal(Agent("w2", covers=["north", "harbour", "east"]))

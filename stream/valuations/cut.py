@@ -1,4 +1,4 @@
-"""A set is worth the weight of the links from its members to everyone else.
+"""The cut valuation: a set is worth the weight of the links from its members to everyone else.
 
 Links are directed, so a one-sided list stays submodular, and symmetric lists give the undirected
 cut. A hire can lower the value: this valuation is not monotone.
@@ -11,7 +11,8 @@ from stream.valuations.protocol import Footprint
 
 
 class Cut:
-    """
+    """The members so far, and the weight of their links into each agent.
+
     >>> hired = Cut(Demand())
     >>> hired.add(Agent("a", links={"b": 3}))
     >>> hired.marginal(Agent("b", links={"a": 3, "c": 1}))

@@ -1,4 +1,4 @@
-"""A set is worth, over the features, the square root of its members' summed amounts."""
+"""The features valuation: each is worth the square root of the members' summed amounts."""
 
 from math import fsum, sqrt
 
@@ -7,7 +7,8 @@ from stream.valuations.protocol import Footprint
 
 
 class Features:
-    """
+    """The members' total of each feature.
+
     >>> hired = Features(Demand())
     >>> hired.add(Agent("w1", features={"french": 9}))
     >>> hired.marginal(Agent("w2", features={"french": 16, "greek": 4}))

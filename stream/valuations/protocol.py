@@ -1,4 +1,4 @@
-"""The seam between a valuation and everything that uses one."""
+"""The interface between a valuation and everything that uses one."""
 
 from collections.abc import Collection, Hashable
 from typing import ClassVar, NamedTuple, Protocol

@@ -1,4 +1,4 @@
-"""A set is worth its largest clause sum.
+"""The XOS valuation: a set is worth its largest clause sum.
 
 This is not submodular: a hire can raise another agent's marginal, and can lower anyone's. So it
 has no footprint, and its offers go out one at a time.
@@ -8,7 +8,8 @@ from stream.agents import Agent, Demand
 
 
 class Xos:
-    """
+    """The members' sum in each clause.
+
     >>> hired = Xos(Demand())
     >>> hired.add(Agent("w1", clauses={"rail": 3, "road": 2}))
     >>> hired.marginal(Agent("w2", clauses={"road": 2}))

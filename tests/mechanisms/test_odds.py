@@ -9,6 +9,7 @@ import pytest
 from stream.agents import Agent
 from stream.market import Market
 from stream.mechanisms import MECHANISMS, Terms
+from stream.mechanisms.dynkin import ALREADY_HIRED, NOT_THE_BEST
 from stream.money import UNIT
 from stream.simulation import play
 
@@ -22,6 +23,7 @@ def assert_odds(outcomes, odds):
         chance, trials = tickets / sum(odds.values()), counts.total()
         deviation = sqrt(trials * chance * (1 - chance))
         assert counts[outcome] == pytest.approx(trials * chance, abs=4 * deviation), outcome
+        assert 8 * deviation <= trials * chance, f"too few trials to notice half as many {outcome}"
 
 
 def drawn(name, agents=100, **terms):
@@ -68,6 +70,7 @@ def test_nm_red_keeps_all_of_a_track_or_none_or_tosses_a_fair_coin_for_each_hire
     market, shapes, pairs = free_agents([1] * 100), [], []
     for seed in range(400):
         kept = [d.kept for d in decisions(market, "nm-red", seed) if d.outcome == "hired"]
+        assert len(kept) >= 2, "too few hires to tell all from some or none"
         shapes.append("all" if all(kept) else "some" if any(kept) else "none")
         if shapes[-1] == "some":
             pairs += zip(kept[::2], kept[1::2], strict=False)
@@ -98,18 +101,22 @@ def test_medium_market_observes_a_binomial_half():
 AGENTS, OBSERVED = 30, 11
 BEST_FOUND = OBSERVED / AGENTS * sum(1 / later for later in range(OBSERVED, AGENTS))
 """The secretary problem's exact chance, which tends to 1 / e."""
+AFTER_A_HIRE = {ALREADY_HIRED.reason, NOT_THE_BEST.reason}
 
 
 def dynkin_hires(values, **order):
     market = free_agents(values)
     for seed in range(1_200):
-        hires = [d.agent for d in decisions(market, "dynkin", seed, **order) if d.kept]
-        assert len(hires) <= 1
-        yield hires[0] if hires else None
+        made = decisions(market, "dynkin", seed, **order)
+        hire = next((d for d in made if d.kept), None)
+        if hire:  # The budget guard would stop a second hire anyway, but with a reason of its own.
+            assert {d.reason for d in made[hire.position :]} <= AFTER_A_HIRE
+        yield hire.agent if hire else None
 
 
 def test_dynkin_finds_the_best_agent_about_one_time_in_e():
-    assert pytest.approx(1 / e, abs=0.015) == BEST_FOUND
+    first = decisions(free_agents([1] * AGENTS), "dynkin", seed=0)
+    assert sum(d.outcome == "observed" for d in first) == OBSERVED == int(AGENTS / e)
     found = (hire == "a0" for hire in dynkin_hires(range(AGENTS, 0, -1)))
     assert_odds(found, {True: BEST_FOUND, False: 1 - BEST_FOUND})
 

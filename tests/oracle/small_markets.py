@@ -4,11 +4,19 @@ import random
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
+from stream.oracle.knapsack import Knapsack
+from stream.oracle.routes import build_model
 from tests.markets import random_market, value_from_scratch
 
 LARGEST_AMOUNT = 10**18
+SEEDS = range(30)
+AMPLE = 120
+"""Seconds. No solve here needs one, so a slow machine gets the same answers."""
+MODELLED = ["additive", "coverage", "cut", "facility", "features"]
+"""The valuations that the oracle holds as arrays. It knows a new one only by its marginals."""
 
 COSTS = {
     "small": lambda rng: rng.randint(0, 9),
@@ -95,3 +103,9 @@ def check(optimum, market, budget, best, value=value_from_scratch):
         assert optimum.upper == optimum.lower == pytest.approx(best, rel=1e-9, abs=0)
     else:
         assert best <= optimum.upper
+
+
+def model_of(market, budget):
+    pairs = [pair for pair in zip(market.agents, market.costs, strict=True) if pair[1] <= budget]
+    agents, costs = [agent for agent, _ in pairs], [cost for _, cost in pairs]
+    return agents, build_model(market, agents), Knapsack(np.array(costs, dtype=np.int64), budget)

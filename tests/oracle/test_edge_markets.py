@@ -10,7 +10,7 @@ from stream.market import Market
 from stream.oracle import Optimum, solve
 from stream.valuations import VALUATIONS
 from tests.markets import random_market
-from tests.oracle.small_markets import LARGEST_AMOUNT, brute_force, check
+from tests.oracle.small_markets import LARGEST_AMOUNT, MODELLED, brute_force, check
 
 NOTHING = Optimum(lower=0.0, upper=0.0, exact=True, chosen=())
 
@@ -24,7 +24,7 @@ def test_a_market_that_nobody_can_be_hired_from_is_worth_nothing(valuation):
     assert solve(replace(market, agents=[], costs=[]), 10) == NOTHING
 
 
-@every_valuation
+@pytest.mark.parametrize("valuation", [*MODELLED, "xos"])
 def test_a_market_of_worthless_agents_is_worth_nothing(valuation):
     agents = [
         Agent(name, 0, ["sand"], {name: 5, "a": 0}, {"tin": 0}, {"rail": 0}, x=900, y=900)

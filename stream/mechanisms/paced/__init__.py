@@ -1,4 +1,4 @@
-"""`paced`: learn what sellers accept, and spend the budget evenly on the best value for money."""
+"""`paced`, which is not in the paper: learn what sellers accept, and spend the budget evenly."""
 
 from stream.mechanisms.paced.rounds import Paced
 

@@ -17,8 +17,8 @@ EXPONENTS = (0.5, 1.0, 0.0)
 
 _USUAL_SLOPE = 4.0
 """Before any answer, the middle half of the costs is taken to span a factor of 1.7."""
-_SLOPE_BELIEF = 4.0
-_EXPONENT_BELIEF = 2.0
+_SLOPE_PRIOR = 4.0
+_EXPONENT_PRIOR = 2.0
 _IMAGINED_ANSWER = 0.25
 """The weight of a yes at the highest bid and of a no at the lowest, which keep a fit finite."""
 _NEWTON_STEPS = 20
@@ -52,56 +52,57 @@ class Curve:
 
     def fit(self) -> float:
         """Move to the likeliest median and slope, and return their log posterior."""
-        belief = -_EXPONENT_BELIEF * (self.exponent - EXPONENTS[0]) ** 2
+        prior = -_EXPONENT_PRIOR * (self.exponent - EXPONENTS[0]) ** 2
         if not self.answers.rungs:
-            return belief
+            return prior
         bids, offered, accepted = self.answers.arrays()
         offered[0] += _IMAGINED_ANSWER
         offered[-1] += _IMAGINED_ANSWER
         accepted[-1] += _IMAGINED_ANSWER
         centre = float(bids @ offered / offered.sum())
-        height, self.slope, posterior = _logistic_regression(
+        intercept, self.slope, posterior = _logistic_regression(
             bids - centre, offered, accepted, self.slope * (centre - self.median), self.slope
         )
-        self.median = centre - height / self.slope
-        return posterior + belief
+        self.median = centre - intercept / self.slope
+        return posterior + prior
 
 
 def _logistic_regression(
-    bids: Numbers, offered: Numbers, accepted: Numbers, height: float, slope: float
+    bids: Numbers, offered: Numbers, accepted: Numbers, intercept: float, slope: float
 ) -> tuple[float, float, float]:
-    """Damped Newton steps from a first guess. A gamma prior keeps the slope above 0."""
+    """The intercept, slope and log posterior, by damped Newton. A prior keeps the slope above 0."""
     refused = offered - accepted
     powers = np.array([np.ones_like(bids), bids, bids * bids])
 
-    def judge(height: float, slope: float) -> tuple[float, Numbers]:
-        odds = height + slope * bids
+    def log_posterior(intercept: float, slope: float) -> tuple[float, Numbers]:
+        odds = intercept + slope * bids
         log_chances = _log_logistic(odds)
-        prior = _SLOPE_BELIEF * (log(slope) - slope / _USUAL_SLOPE)
+        prior = _SLOPE_PRIOR * (log(slope) - slope / _USUAL_SLOPE)
         return float(offered @ log_chances - refused @ odds) + prior, log_chances
 
-    posterior, log_chances = judge(height, slope)
+    posterior, log_chances = log_posterior(intercept, slope)
     for _ in range(_NEWTON_STEPS):
         chances = np.exp(log_chances)
-        pull, twist = (powers[:2] @ (accepted - offered * chances)).tolist()
-        twist += _SLOPE_BELIEF * (1 / slope - 1 / _USUAL_SLOPE)
+        gradient = (powers[:2] @ (accepted - offered * chances)).tolist()
+        gradient[1] += _SLOPE_PRIOR * (1 / slope - 1 / _USUAL_SLOPE)
+        # The negated Hessian's entries: by intercept twice, by both, and by slope twice.
         # The small addend keeps the step finite where every chance has rounded to 0 or 1.
-        mass, moment, inertia = (powers @ (offered * (chances * (1 - chances) + 1e-9))).tolist()
-        lever = moment / mass
-        spread = max(inertia - moment * lever, 0.0) + _SLOPE_BELIEF / slope**2
-        slope_step = (twist - lever * pull) / spread
-        height_step = pull / mass - lever * slope_step
-        if height_step * pull + slope_step * twist < _CLOSE_ENOUGH:
+        hessian = (powers @ (offered * (chances * (1 - chances) + 1e-9))).tolist()
+        mean_bid = hessian[1] / hessian[0]
+        curvature = max(hessian[2] - hessian[1] * mean_bid, 0.0) + _SLOPE_PRIOR / slope**2
+        slope_step = (gradient[1] - mean_bid * gradient[0]) / curvature
+        intercept_step = gradient[0] / hessian[0] - mean_bid * slope_step
+        if intercept_step * gradient[0] + slope_step * gradient[1] < _CLOSE_ENOUGH:
             break
         for _ in range(_HALVINGS):
             if slope + slope_step > 0:
-                trial = judge(height + height_step, slope + slope_step)
+                trial = log_posterior(intercept + intercept_step, slope + slope_step)
                 if trial[0] > posterior:
-                    height, slope = height + height_step, slope + slope_step
+                    intercept, slope = intercept + intercept_step, slope + slope_step
                     posterior, log_chances = trial
                     break
-            height_step, slope_step = height_step / 2, slope_step / 2
-    return height, slope, posterior
+            intercept_step, slope_step = intercept_step / 2, slope_step / 2
+    return intercept, slope, posterior
 
 
 def _log_logistic(odds: Numbers) -> Numbers:

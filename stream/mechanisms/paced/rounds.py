@@ -1,4 +1,4 @@
-"""The mechanism: agents are priced in rounds, each from a list that is fixed when it starts.
+"""The `paced` mechanism: it prices agents in rounds, each from a list fixed when it starts.
 
 A round's list uses only the answers from earlier rounds, so its offers can all be open at once and
 the result does not depend on when they are answered. Rounds are short at the start, when each
@@ -15,7 +15,6 @@ from stream.mechanisms.paced.acceptance import EXPONENTS, Curve
 from stream.mechanisms.paced.histogram import ONE, Histogram, Numbers
 from stream.mechanisms.paced.last_hires import FEW_HIRES, last_prices
 from stream.mechanisms.paced.price_list import PriceList, best_prices
-from stream.mechanisms.paced.spending import Spending
 from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms, Wait
 from stream.money import Money
 
@@ -39,10 +38,54 @@ _LEAST_PRICE = 0.5
 """In millionths. It rounds down to nothing, and has a logarithm."""
 _GOLDEN = (sqrt(5) - 1) / 2
 """Its multiples spread a round's lottery tickets more evenly than fresh draws would."""
+_MEMORY = 0.9
+"""The weight that a round's spending keeps when the next one ends."""
+_DEVIATIONS = 1.5
+_FEWEST_HIRES = 20
+
+
+@dataclass
+class Spending:
+    """What has been paid, and whether it has strayed from the plan by more than luck explains."""
+
+    paid: Money = 0
+    hires: int = 0
+    squares: float = 0.0
+    """The sum of the squared payments."""
+    lately_planned: float = 0.0
+    lately_paid: float = 0.0
+    variance: float = 0.0
+    """Of `lately_paid`, if nothing but luck were at work."""
+
+    def pay(self, price: Money) -> None:
+        self.paid += price
+        self.hires += 1
+        self.squares += price * price
+
+    def end_round(self, planned: float, paid: Money) -> None:
+        self.lately_planned = _MEMORY * self.lately_planned + planned
+        self.lately_paid = _MEMORY * self.lately_paid + paid
+        payment = self.squares / (self.paid or 1)
+        self.variance = _MEMORY**2 * self.variance + payment * max(planned, paid)
+
+    @property
+    def off_course(self) -> bool:
+        """Whether spending has strayed, as when costs move or the curve does not fit them."""
+        gap = self.lately_paid - self.lately_planned
+        return self.hires >= _FEWEST_HIRES and gap**2 > _DEVIATIONS**2 * self.variance
+
+    @property
+    def correction(self) -> float:
+        """The factor on the allowance that makes up for straying."""
+        if not self.off_course:
+            return 1.0
+        return min(max(self.lately_planned / max(self.lately_paid, 1.0), 0.5), 2.0)
 
 
 @dataclass
 class Round:
+    """The agents from position `first` to `last`, who are priced from one list."""
+
     first: int
     last: int
     left: Money
@@ -50,7 +93,7 @@ class Round:
     allowance: float
     """That money over the agents left."""
     most: float
-    """Paying more than this ends it early."""
+    """The spending limit: the round ends early once it has paid more than this."""
     log_typical: float
     """The marginal whose answer counts as one."""
     prices: PriceList
@@ -58,6 +101,8 @@ class Round:
 
 @dataclass
 class Pace:
+    """All that `paced` has learnt. Checkpoints store these fields, and theirs, by name."""
+
     spending: Spending = field(default_factory=Spending)
     curves: list[Curve] = field(default_factory=list)
     marginals: Histogram = field(default_factory=Histogram)
@@ -90,12 +135,12 @@ class Paced(Mechanism):
             return WORTHLESS
         log_marginal = log(marginal)
         if pace.round is None or position > pace.round.last:
-            self._take_stock(candidate, log_marginal)
+            self._wait_and_replan(candidate, log_marginal)
         quote = self._price(position, marginal, log_marginal)
         if position > pace.quoted:
             # Stopping at half the money bounds what a list that proves too generous can cost.
             if 2 * (pace.offered + quote.price) > pace.left:
-                self._take_stock(candidate, log_marginal)
+                self._wait_and_replan(candidate, log_marginal)
                 quote = self._price(position, marginal, log_marginal)
             pace.quoted = position
             pace.offered += quote.price
@@ -133,8 +178,8 @@ class Paced(Mechanism):
         price = min(int(asked), pace.left)
         return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
 
-    def _take_stock(self, candidate: Candidate, log_marginal: float) -> None:
-        """Wait for every answer. Start a round if this one is over, or has paid its most."""
+    def _wait_and_replan(self, candidate: Candidate, log_marginal: float) -> None:
+        """Wait for every answer. Start a round if this one is over, or is past its limit."""
         pace, position = self.state, candidate.position
         if not candidate.settled_before(position):
             raise Wait
@@ -178,12 +223,13 @@ class Paced(Mechanism):
             time_to_explore=time_left if explores else None,
         )
         length = 1 + int(_ROUND_SHARE * min(position, to_come))
-        most = 2 * allowance * length
+        spending_limit = 2 * allowance * length
         if prices.log_price(log_typical, 0.0) > log(pace.left / FEW_HIRES):
             after = to_come - (length + 1) / 2
-            prices, most = last_prices(curve, log_marginals, shares, pace.left, after), 0.0
+            prices = last_prices(curve, log_marginals, shares, pace.left, after)
+            spending_limit = 0.0
         last = position + length - 1
-        return Round(position, last, pace.left, allowance, most, log_typical, prices)
+        return Round(position, last, pace.left, allowance, spending_limit, log_typical, prices)
 
 
 def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:

@@ -1,4 +1,4 @@
-"""The weight of the items covered, plus a worth of each agent's own, which may be negative.
+"""The model of `coverage`: the weight of the items covered, plus a signed worth of each agent.
 
 With no items this is `additive`, and with no worth of their own it is `coverage`. `cut.py` shows
 that a cut has this form too.
@@ -12,12 +12,12 @@ import numpy as np
 
 from stream.agents import Agent
 from stream.oracle.arrays import NOBODY, Floats, Indices, Mask, are_whole
-from stream.oracle.incidence import Entries, Incidence, number_names, sum_by
-from stream.oracle.program import Program
+from stream.oracle.models.incidence import Entries, Incidence, number_names, sum_by
+from stream.oracle.models.protocol import Program
 
 
 class CoverageModel:
-    """An item's cap is its weight, and an agent profits by the weight above the level."""
+    """A `Model` whose caps are the weights. An agent profits by the weight above the level."""
 
     def __init__(self, table: Incidence, weights: Floats, own: Floats) -> None:
         self.table = table
@@ -37,7 +37,7 @@ class CoverageModel:
         changes[members] = sum_by(rows, (self.caps * (counts == 1))[items], len(members))
         return changes + self.own
 
-    def tally(self, members: Indices) -> "_Uncovered":
+    def growing_set(self, members: Indices) -> "_Uncovered":
         return _Uncovered(self, self.caps * (self.counts(members) == 0))
 
     def among(self, agents: Indices) -> Self:

@@ -1,4 +1,4 @@
-"""A cut as a coverage of pairs.
+"""The model of `cut`, as a coverage of pairs.
 
 A link of weight w from a to b is worth w when a is a member and b is not. That is w if either of
 them is a member, less w if b is. So each linked pair is an item that both its ends cover, and each
@@ -14,14 +14,14 @@ from scipy.sparse import csr_array
 
 from stream.agents import Agent
 from stream.oracle.arrays import Floats, Mask
-from stream.oracle.incidence import Incidence, sum_by
 from stream.oracle.models.coverage import CoverageModel
+from stream.oracle.models.incidence import Incidence, sum_by
 
 _OUTSIDER = -1
 
 
 class CutModel(CoverageModel):
-    """No item has more than two agents, so the value of x is `alone @ x - x @ links @ x / 2`."""
+    """A coverage with at most two agents an item, so x is worth `alone @ x - x @ links @ x / 2`."""
 
     @cached_property
     def alone(self) -> Floats:
@@ -43,7 +43,7 @@ class CutModel(CoverageModel):
 
 
 def cut_model(agents: Sequence[Agent]) -> CutModel:
-    """Anyone who is linked to but is not among `agents` is an outsider, and never a member."""
+    """The cut among `agents`. Anyone else who is linked to is an outsider, and never a member."""
     size = len(agents)
     positions = {agent.id: position for position, agent in enumerate(agents)}
     links = [agent.links for agent in agents]

@@ -1,4 +1,4 @@
-"""Each target is worth the most that any one member offers it."""
+"""The model of `facility`: each target is worth the most that any one member offers it."""
 
 from collections.abc import Sequence
 from math import fsum
@@ -7,15 +7,15 @@ import numpy as np
 
 from stream.agents import Agent, Demand
 from stream.oracle.arrays import Floats, Indices, Mask, are_whole
-from stream.oracle.incidence import Entries, Incidence, sum_by
-from stream.oracle.program import Program
+from stream.oracle.models.incidence import Entries, Incidence, sum_by
+from stream.oracle.models.protocol import Program
 
 _MOST_ENTRIES = 20_000_000
 """Agents times the targets in reach of each. A larger table would take gigabytes to work on."""
 
 
 class FacilityModel:
-    """A target's cap is its best offer, and an agent profits by its offers above the levels."""
+    """A `Model` whose caps are the best offers. An agent profits by its offers above the levels."""
 
     def __init__(self, table: Incidence) -> None:
         self.table = table
@@ -33,7 +33,7 @@ class FacilityModel:
         changes[members] = sum_by(rows, np.maximum(offers - second[items], 0.0), len(members))
         return changes
 
-    def tally(self, members: Indices) -> "_Served":
+    def growing_set(self, members: Indices) -> "_Served":
         return _Served(self.table, self._served(members))
 
     def among(self, agents: Indices) -> "FacilityModel":
@@ -101,15 +101,15 @@ class _Served:
 
 
 def facility_model(agents: Sequence[Agent], demand: Demand) -> FacilityModel | None:
-    """None if the agents reach too many targets to hold in a table."""
+    """The model, or None if the agents reach too many targets to hold in a table."""
     # The k-d tree is slow to import, and no other valuation needs it.
     from scipy.spatial import KDTree
 
-    from stream.valuations.facility import EARTH_RADIUS_KM, TargetIndex
+    from stream.valuations.facility import TargetIndex
 
     index = TargetIndex(demand)
     assert demand.radius is not None
-    targets = KDTree([index.locate(target) for target in demand.targets])
+    targets = index.tree
     places = KDTree(np.reshape([index.locate(agent) for agent in agents], (-1, targets.m)))
     # This is `TargetIndex.reach` for all agents at once. On the globe the trees measure chords,
     # which are shorter than arcs, so a search to the radius misses no target.
@@ -117,10 +117,7 @@ def facility_model(agents: Sequence[Agent], demand: Demand) -> FacilityModel | N
         return None
     pairs = places.sparse_distance_matrix(targets, demand.radius, output_type="ndarray")
     pairs = pairs[np.argsort(pairs["i"], kind="stable")]
-    near, distances = pairs["j"].copy(), pairs["v"]
-    if demand.targets[0].lat is not None:
-        diameter = 2 * EARTH_RADIUS_KM
-        distances = diameter * np.arcsin(np.minimum(distances / diameter, 1.0))
-    offers = index.weights[near] * np.maximum(0.0, 1.0 - distances / demand.radius)
+    near = pairs["j"].copy()
+    offers = index.worth(near, pairs["v"])
     lengths = np.bincount(pairs["i"], minlength=len(agents))
     return FacilityModel(Incidence(lengths, near, offers, len(demand.targets)))

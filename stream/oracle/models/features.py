@@ -1,19 +1,16 @@
-"""Each feature is worth the square root of the members' summed amounts.
+"""The model of `features`: each is worth the square root of the members' summed amounts.
 
 At level m the tangent gives sqrt(total) <= m + total / 4m, so an amount a profits a / 4m. Past the
 point of contact, where sqrt(a) > 2m, the smaller profit sqrt(a) - m is enough: the largest such
 amount is paid for exactly, and on top of it any other adds less than its own profit.
 """
 
-from collections.abc import Sequence
-from itertools import chain
 from math import fsum
 
 import numpy as np
 
-from stream.agents import Agent
 from stream.oracle.arrays import Floats, Indices, Mask
-from stream.oracle.incidence import Entries, Incidence, number_names, sum_by
+from stream.oracle.models.incidence import Entries, Incidence, sum_by
 
 _TINY = np.finfo(np.float64).tiny
 """Stands in for a divisor of 0, where the dividend is 0 as well."""
@@ -36,7 +33,7 @@ class FeaturesModel:
         others = np.maximum(totals - table.amounts * np.repeat(inside, table.lengths), 0.0)
         return table.row_sums(_gains(others, table.amounts))
 
-    def tally(self, members: Indices) -> "_Totals":
+    def growing_set(self, members: Indices) -> "_Totals":
         return _Totals(self.table, self._totals(members))
 
     def among(self, agents: Indices) -> "FeaturesModel":
@@ -87,10 +84,3 @@ def _nearness(roots: Floats, levels: Floats) -> Floats:
     """sqrt(a) / 2m, and 1 from the point of contact on."""
     nearness: Floats = roots / (np.maximum(2 * levels, roots) + _TINY)
     return nearness
-
-
-def features_model(agents: Sequence[Agent]) -> FeaturesModel:
-    features = [agent.features for agent in agents]
-    lengths, items, names = number_names(features)
-    amounts = np.fromiter(chain.from_iterable(each.values() for each in features), np.float64)
-    return FeaturesModel(Incidence(lengths, items, amounts, len(names)))

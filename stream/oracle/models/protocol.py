@@ -1,11 +1,31 @@
-"""The seam between a valuation's structure and the methods that search it and bound it."""
+"""The interface between a valuation's structure and the methods that search and bound it."""
 
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 from stream.oracle.arrays import Floats, Indices, Mask
-from stream.oracle.greedy import Tally
-from stream.oracle.incidence import Entries, Incidence
-from stream.oracle.program import Program
+from stream.oracle.models.incidence import Entries, Incidence
+
+
+class Program(NamedTuple):
+    """An integer program over some agents, without its budget.
+
+    It maximises `objective @ x` over x in [0, 1], with each row's sum at most its limit.
+    The first columns are the agents, and are 0 or 1. The matrix is given entry by entry.
+    """
+
+    objective: Floats
+    rows: Indices
+    columns: Indices
+    coefficients: Floats
+    limits: Floats
+
+
+class GrowingSet(Protocol):
+    """A set of agents that gives marginals, as a valuation does, but names agents by position."""
+
+    def marginal(self, agent: int) -> float: ...
+
+    def add(self, agent: int) -> None: ...
 
 
 class Model(Protocol):
@@ -29,7 +49,7 @@ class Model(Protocol):
     def changes(self, inside: Mask) -> Floats:
         """For each agent, the value of the set with it less the value of the set without it."""
 
-    def tally(self, members: Indices) -> Tally: ...
+    def growing_set(self, members: Indices) -> GrowingSet: ...
 
     def among(self, agents: Indices) -> Self:
         """The same valuation, with only these agents for hire."""

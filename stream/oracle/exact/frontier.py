@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from stream.oracle.arrays import Floats, Indices
 from stream.oracle.bracket import Bracket
-from stream.oracle.core import Core
 from stream.oracle.deadline import Deadline
-from stream.oracle.highs import Finding
+from stream.oracle.exact.core import Core
+from stream.oracle.exact.highs import Finding
 
 _MOST_SETS = 500_000
 """On the frontier at once, which bounds the time of a step."""
@@ -23,7 +23,7 @@ _MOST_REMEMBERED = 30_000_000
 
 
 class _Step(NamedTuple):
-    """The `before` sets of a frontier were followed by copies with `agent` moved. `kept` stayed."""
+    """One step of a sweep: `before` sets were copied with `agent` moved, and `kept` survived."""
 
     agent: int
     before: int

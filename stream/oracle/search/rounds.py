@@ -7,17 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stream.oracle.annealing import anneal
 from stream.oracle.arrays import Indices
+from stream.oracle.bounds.lagrangian import Relaxation
 from stream.oracle.bracket import Bracket
-from stream.oracle.bulk_greedy import complete
 from stream.oracle.deadline import Deadline
 from stream.oracle.knapsack import Knapsack
-from stream.oracle.lagrangian import Relaxation
-from stream.oracle.last_items import chase_last_items, nearly_covered
 from stream.oracle.models.coverage import CoverageModel
 from stream.oracle.models.protocol import Model
-from stream.oracle.tabu import tabu_search
+from stream.oracle.search.greedy import complete
+from stream.oracle.search.local_search import anneal, nearly_covered, tabu_search, weight_items
 
 _FIRST_STEPS = 200
 _STEPS_AN_AGENT = 20
@@ -61,11 +59,11 @@ def search(
 
 
 def _methods(model: Model, bracket: Bracket) -> list[_Method]:
-    """Annealing moves many agents a step. The others move one, which only suits a small set."""
+    """The searches to run. All but annealing move one agent a step, which suits a small set."""
     if len(bracket.members) > _MOST_MEMBERS_MOVED_SINGLY:
         return [partial(anneal, model)]
     if isinstance(model, CoverageModel) and nearly_covered(model, bracket.lower):
-        return [partial(chase_last_items, model), partial(anneal, model)]
+        return [partial(weight_items, model), partial(anneal, model)]
     return [partial(anneal, model), partial(tabu_search, model)]
 
 

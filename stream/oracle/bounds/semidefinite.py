@@ -28,15 +28,15 @@ _FACTORING_ERROR = 1e-8
 def semidefinite_bound(
     model: CutModel, knapsack: Knapsack, price: float, deadline: Deadline
 ) -> float:
-    """Valid at any price of 0 or more. Infinite if the market is too large or time too short."""
+    """A bound at any price of 0 or more. Infinite if the market is too large or time too short."""
     factoring_seconds = knapsack.size**3 / _CUBED_AGENTS_A_SECOND
     if knapsack.size > _MOST_AGENTS or deadline.left <= 2 * factoring_seconds:
         return np.inf
     profits = model.alone - price * knapsack.costs
     degrees = model.links.sum(axis=1)
     constant = price * knapsack.budget + profits.sum() / 2 - degrees.sum() / 8
-    lean = sparse.csr_array((profits / 4 - degrees / 8)[:, None])
-    form = sparse.block_array([[-model.links / 8, lean], [lean.T, None]], format="csr")
+    linear = sparse.csr_array((profits / 4 - degrees / 8)[:, None])
+    form = sparse.block_array([[-model.links / 8, linear], [linear.T, None]], format="csr")
     weights = abs(form).sum(axis=1)
     weights += weights.max() * 1e-12 or 1.0  # No row may weigh nothing.
 

@@ -5,13 +5,16 @@ from math import inf
 
 import numpy as np
 
-from stream.oracle.arrays import Indices
+from stream.oracle.arrays import NOBODY, Indices
+from stream.oracle.bounds.lagrangian import Relaxation
 from stream.oracle.bracket import Bracket
 from stream.oracle.deadline import Deadline
-from stream.oracle.highs import Finding, Task
+from stream.oracle.exact.highs import Finding, Task
 from stream.oracle.knapsack import Knapsack
-from stream.oracle.lagrangian import Relaxation
 from stream.oracle.models.protocol import Model
+
+MOST_ENUMERATED = 16
+"""The most agents for which every set is tried, where there is no integer program."""
 
 
 @dataclass(frozen=True)
@@ -59,3 +62,26 @@ def find_core(
     spent = knapsack.cost(hired)
     free = free[knapsack.costs[free] <= knapsack.budget - spent]
     return Core(hired, model.value(hired), free, knapsack.among(free, spent=spent), elsewhere)
+
+
+def try_every_set(
+    bracket: Bracket,
+    knapsack: Knapsack,
+    free: Indices,
+    deadline: Deadline,
+    *,
+    monotone: bool,
+    hired: Indices = NOBODY,
+) -> bool:
+    """Offer `hired` with each subset of `free`. Returns whether there was time for them all."""
+    costs: list[int] = knapsack.costs[free].tolist()
+    money = knapsack.budget - knapsack.cost(hired)
+    for subset in range(2 ** len(free)):
+        if deadline.passed:
+            return False
+        inside = [place for place in range(len(free)) if subset >> place & 1]
+        left = money - sum(costs[place] for place in inside)
+        has_room = any(cost <= left for place, cost in enumerate(costs) if not subset >> place & 1)
+        if left >= 0 and not (monotone and has_room):
+            bracket.offer(np.concatenate([hired, free[inside]]))
+    return True

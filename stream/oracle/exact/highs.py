@@ -1,8 +1,14 @@
-"""Solves a program under a budget with HiGHS, allowing for what HiGHS gets only nearly right."""
+"""Solves an integer program under a budget with HiGHS, allowing for its tolerances."""
 
+import logging
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from math import inf
+from queue import Empty, SimpleQueue
+from subprocess import DEVNULL
+from threading import TIMEOUT_MAX
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +16,10 @@ import numpy as np
 from stream.oracle.arrays import Indices, mask_of
 from stream.oracle.deadline import Deadline
 from stream.oracle.knapsack import Knapsack
-from stream.oracle.program import Program
+from stream.oracle.models.protocol import Program
+from stream.processes import process_pool
+
+_log = logging.getLogger(__name__)
 
 _PRUNING_TOLERANCE = 1e-6
 _DUAL_TOLERANCE = 1e-7
@@ -25,6 +34,8 @@ _BUDGET_SLACK = 1e-9
 
 
 class Task(NamedTuple):
+    """One integer program for HiGHS to solve under a budget."""
+
     program: Program
     knapsack: Knapsack
     """Of the program's agents."""
@@ -38,15 +49,45 @@ class Task(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """No solution within budget beats `bound`, the task's `to_beat` and all reported so far."""
+    """A bound that an exact method has proved, and perhaps a solution that it has found."""
 
     bound: float
+    """No solution within budget beats this, the task's `to_beat` and all reported so far."""
     members: Indices | None = None
     """A solution, which may be a hair over budget."""
 
 
+@contextmanager
+def highs_process(task: Task) -> Iterator[Callable[[float], Finding | None]]:
+    """Runs HiGHS in a child process. Yields a function that waits some seconds for a finding.
+
+    HiGHS can go long without a look at its clock, and a process, unlike a thread, can be stopped.
+    If the process cannot start, or dies, its findings just end: the bounds so far still hold.
+    """
+    findings: SimpleQueue[Finding | None] = SimpleQueue()
+
+    def take(seconds: float) -> Finding | None:
+        with suppress(Empty):
+            if finding := findings.get(timeout=min(seconds, TIMEOUT_MAX)):
+                return finding
+            findings.put(None)  # The end stays in the queue, for the next call.
+        return None
+
+    pool = process_pool(run_highs, 1, stderr=DEVNULL, environment={"OPENBLAS_NUM_THREADS": "1"})
+    with ExitStack() as stack:
+        try:
+            solving = stack.enter_context(pool)(task, findings.put)
+        except OSError as error:
+            solving = Future()
+            solving.set_exception(error)
+        solving.add_done_callback(lambda _: findings.put(None))
+        yield take
+        if solving.done() and solving.exception():
+            _log.info("HiGHS failed: %s", solving.exception())
+
+
 def run_highs(task: Task, report: Callable[[Finding], None]) -> None:
-    """Report findings as they come. On a large program HiGHS can overrun the time it is given."""
+    """Solve in this process, and report findings as they come. A large program can overrun."""
     deadline = Deadline.after(task.seconds)
     import highspy
 

@@ -1,7 +1,7 @@
 """A sparse table of agents by items, with the few operations that the models need."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class Entries(NamedTuple):
 
 
 class Incidence:
-    """Agent `i` has `amounts[starts[i]:starts[i + 1]]` of the same stretch of `items`."""
+    """The table in compressed rows: `row(agent)` is an agent's slice of `items` and `amounts`."""
 
     def __init__(self, lengths: Indices, items: Indices, amounts: Floats, width: int) -> None:
         self.lengths = lengths
@@ -51,8 +51,8 @@ class Incidence:
         sums[self._occupied] = np.add.reduceat(by_entry, self.starts[self._occupied])
         return sums
 
-    def apart(self, agents: Indices) -> Indices:
-        """Those that come first on each of their items. They share none, so their gains add up."""
+    def disjoint(self, agents: Indices) -> Indices:
+        """The agents that come first on each of their items. They share none, so gains add up."""
         rows, items, _ = self.entries(agents)
         first = np.full(self.width, len(agents))
         np.minimum.at(first, items, rows)
@@ -83,6 +83,13 @@ def number_names(lists: Sequence[Collection[str]]) -> tuple[Indices, Indices, li
     names = chain.from_iterable(lists)
     items = np.fromiter(map(numbers.__getitem__, names), np.intp, lengths.sum())
     return lengths, items, list(numbers)
+
+
+def table_of(rows: Sequence[Mapping[str, float]]) -> Incidence:
+    """The table of each agent's amounts by name."""
+    lengths, items, names = number_names(rows)
+    amounts = np.fromiter(chain.from_iterable(row.values() for row in rows), np.float64)
+    return Incidence(lengths, items, amounts, len(names))
 
 
 def sum_by(groups: Indices, amounts: Floats, size: int) -> Floats:

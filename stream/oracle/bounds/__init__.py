@@ -1,0 +1,1 @@
+"""Upper bounds on OPT, each from a relaxation of the problem."""

@@ -1,0 +1,1 @@
+"""Heuristics that find good sets, and so lower bounds on OPT."""
