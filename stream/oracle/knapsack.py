@@ -53,8 +53,7 @@ class Knapsack:
 
     def rates(self, profits: Floats) -> Floats:
         """Profit for a unit of money. A free agent outranks every other that has a profit."""
-        rates: Floats = profits / np.maximum(self.costs, 1e-100)
-        return rates
+        return profits / np.maximum(self.costs, 1e-100)
 
     def pack(self, profits: Floats, *, spent: int = 0) -> Packing:
         """No set within budget has more total profit than the bound of this packing."""

@@ -9,7 +9,7 @@ from stream.errors import InputError
 from stream.market import Market
 from stream.oracle import black_box, solve
 from stream.valuations import VALUATIONS
-from tests.oracle.small_markets import brute_force, check, small_market
+from tests.oracle.small_markets import MODELLED, brute_force, check, small_market
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -38,7 +38,7 @@ def scaled(market, factor):
 
 
 @pytest.mark.parametrize("factor", [1e-310, 1e-200, 1e300])
-@pytest.mark.parametrize("valuation", VALUATIONS.built_in)
+@pytest.mark.parametrize("valuation", [*MODELLED, "xos"])
 def test_the_optimum_is_found_at_any_scale(valuation, factor):
     for seed in SEEDS:
         market, budget = small_market(valuation, seed)

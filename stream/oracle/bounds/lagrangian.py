@@ -35,8 +35,7 @@ class Relaxation(NamedTuple):
         A set that hires an agent whose surplus is negative, or leaves out one whose surplus is
         positive, is worth less than the bound by at least the size of that surplus.
         """
-        surplus: Floats = self.profits - self.packing.price * knapsack.costs
-        return surplus
+        return self.profits - self.packing.price * knapsack.costs
 
 
 def relax(model: Model, knapsack: Knapsack, levels: Floats) -> Relaxation:

@@ -81,8 +81,7 @@ def _unbeaten(sets: Indices, left: NDArray[np.int64], worth: Floats) -> Indices:
     sets = sets[np.argsort(-left[sets], kind="stable")]
     sets = sets[np.diff(np.maximum.accumulate(worth[sets]), prepend=-inf) > 0]
     is_last_of_its_cost = np.diff(left[sets], append=left[sets[-1:]] - 1) < 0
-    unbeaten: Indices = sets[is_last_of_its_cost]
-    return unbeaten
+    return sets[is_last_of_its_cost]
 
 
 def _moved(history: list[_Step], position: int) -> Indices:

@@ -82,5 +82,4 @@ def _gains(totals: Floats, amounts: Floats) -> Floats:
 
 def _nearness(roots: Floats, levels: Floats) -> Floats:
     """sqrt(a) / 2m, and 1 from the point of contact on."""
-    nearness: Floats = roots / (np.maximum(2 * levels, roots) + _TINY)
-    return nearness
+    return roots / (np.maximum(2 * levels, roots) + _TINY)
