@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 from producers.client import Client
 from producers.generate import generate
 from producers.replay import replay
-from stream.kafka.audit import audit
+from stream.kafka.audit.outputs import audit
 from stream.kafka.local.broker import free_port, local_broker
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import prepare_topics

@@ -19,7 +19,7 @@ from producers.client import Client
 from producers.generate import generate
 from producers.replay import replay
 from stream.events import Open
-from stream.kafka.feed import follow
+from stream.kafka.history.feed import follow
 from stream.kafka.local.broker import local_broker
 
 Figures = dict[str, float]

@@ -24,11 +24,11 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from producers.generate import generate
 from producers.wire import arrival_line, pack
 from stream.events.codec import encode
-from stream.kafka.cluster import admin_client
-from stream.kafka.reader import read_all, started
+from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.reader import read_all, started
+from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import partition_of, prepare_topics
-from stream.kafka.workarounds import Consumer
 from stream.processes import child
 from stream.simulation import simulate
 from tests.services import DESCENT, environment, eventually

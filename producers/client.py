@@ -5,25 +5,25 @@ from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing, suppress
 from decimal import Decimal
 from functools import partial
+from math import inf
 from typing import Any, Self
 
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
-from pydantic import ValidationError
 
 from producers.wire import demand_parts, pack
 from stream import draws, limits
 from stream.agents import Demand
-from stream.auction.listing import Listing
+from stream.auction.lifecycle import Lifecycle
 from stream.errors import DescentError, InputError
 from stream.events import Arrival, Close, Input, Offer, Open, Output, Response, Result
-from stream.events.codec import describe, encode
-from stream.kafka.feed import Feed
-from stream.kafka.history import OUTPUT_TOPICS, Lookup, look_up
-from stream.kafka.outputs import OutputReader
-from stream.kafka.retries import TIMEOUT_SECONDS, answered_within, retrying
-from stream.kafka.settings import KafkaSettings, Topic
+from stream.events.codec import encode, explained
+from stream.kafka.clients.connection import RETRY_SECONDS, answered_within, retry
+from stream.kafka.clients.workarounds.for_aiokafka import Producer
+from stream.kafka.history.feed import Feed
+from stream.kafka.history.lookup import Lookup, look_up
+from stream.kafka.history.outputs import OutputReader
+from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 from stream.kafka.topics import count_partitions, partition_of
-from stream.kafka.workarounds import Producer
 
 _STOP_SECONDS = 3
 
@@ -37,7 +37,7 @@ class Client:
     """
 
     def __init__(
-        self, settings: KafkaSettings | None = None, *, timeout: float | None = TIMEOUT_SECONDS
+        self, settings: KafkaSettings | None = None, *, timeout: float | None = RETRY_SECONDS
     ) -> None:
         self.settings = settings or KafkaSettings()
         self._timeout = timeout
@@ -69,10 +69,8 @@ class Client:
         self, auction: str, agent: str, *, reserve: Decimal | str | None = None, **traits: Any
     ) -> None:
         """Join the queue. `traits` are the valuation's columns, such as `covers=["north"]`."""
-        try:
+        with explained():
             arrival = Arrival(auction=auction, agent=agent, reserve=reserve, **traits)
-        except ValidationError as error:
-            raise InputError(describe(error)) from None
         await self.send(arrival)
 
     async def answer(self, offer: Offer, *, accept: bool) -> None:
@@ -134,7 +132,7 @@ class Client:
             send = partial(self._producer.send_and_wait, name, record, key, partition)
             try:
                 async with answered_within(self._timeout, self.settings):
-                    await retrying(send)
+                    await retry(send, inf)
             except KafkaError as error:
                 raise DescentError(
                     f"Kafka refused a record for {name}: {error}. "
@@ -172,7 +170,7 @@ def opening_events(opening: Open, demand: Demand | None) -> list[Input]:
     if demand:
         radius = demand.radius or opening.radius
         opening = opening.model_copy(update={"parts": len(parts), "radius": radius})
-    trial = Listing(opening.auction, [])
+    trial = Lifecycle(opening.auction, [])
     trial.open(opening)
     for part in parts:
         trial.add_part(part)

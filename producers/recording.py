@@ -9,9 +9,9 @@ from stream.errors import DescentError, InputError
 from stream.events import Arrival, Cost, Decision, DemandPart, Open
 from stream.events.codec import decode_cost
 from stream.events.inputs import gather_demand
-from stream.kafka.feed import Feed
-from stream.kafka.history import look_up, read_inputs
-from stream.kafka.outputs import OutputReader
+from stream.kafka.history.feed import Feed
+from stream.kafka.history.lookup import look_up, read_inputs
+from stream.kafka.history.outputs import OutputReader
 from stream.market import Market
 from stream.money import UNIT, Money, parse_money, round_up
 

@@ -12,10 +12,10 @@ from producers.wire import arrival_line, check_sizes, cost_line, demand_parts
 from stream.errors import DescentError
 from stream.events import Decision, MarketHeader, Open, Reject, Report, Result
 from stream.events.codec import decode_output, decode_report, encode
-from stream.kafka.feed import end_of, follow
-from stream.kafka.output_check import OutputCheck
-from stream.kafka.settings import Topic
-from stream.kafka.tenure import end
+from stream.kafka.history.feed import end_of, follow
+from stream.kafka.history.output_check import OutputCheck
+from stream.kafka.service.membership import cancel
+from stream.kafka.settings import OUTPUT_TOPICS
 from stream.market import Market
 from stream.money import parse_money
 from stream.simulation import arrival_order
@@ -41,8 +41,7 @@ async def replay(
     setup = opening_events(opening.model_copy(update={"seed": opening.seed}), market.demand)
     check = OutputCheck(auction, parse_money(opening.budget))
     check_sizes(auction, market.agents)
-    topics: tuple[Topic, ...] = ("offers", "decisions", "rejects")
-    starts = {topic: await end_of(client.settings, topic, partition) for topic in topics}
+    starts = {topic: await end_of(client.settings, topic, partition) for topic in OUTPUT_TOPICS}
     offers_start = starts.pop("offers")
 
     lines = (
@@ -82,7 +81,7 @@ async def replay(
         raise
     finally:
         for helper in helpers:
-            await end(helper)
+            await cancel(helper)
 
 
 async def publish_costs(

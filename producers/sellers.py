@@ -6,8 +6,8 @@ from contextlib import aclosing
 from producers.client import Client
 from stream.events import Offer, Response
 from stream.events.codec import decode_output
-from stream.kafka.feed import follow
-from stream.kafka.output_check import OutputCheck
+from stream.kafka.history.feed import follow
+from stream.kafka.history.output_check import OutputCheck
 from stream.money import Money, round_up
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pydantic import ValidationError
 from pydantic_core import to_json
 
 from stream import limits
 from stream.agents import Agent, Demand
 from stream.errors import InputError
 from stream.events import VERSION, DemandPart, Place
-from stream.events.codec import describe
+from stream.events.codec import explained
 from stream.money import Money, to_decimal
 
 RECORD_BYTES = 256_000
@@ -47,15 +46,13 @@ def check_sizes(auction: str, agents: Iterable[Agent]) -> None:
 
 def demand_parts(auction: str, demand: Demand) -> list[DemandPart]:
     """The weights and targets, cut to fit records."""
-    try:
+    with explained():
         places = (Place(**target._asdict()) for target in demand.targets)
         pieces: list[dict[str, Any]] = [
             *({"weights": dict(group)} for group in _groups(demand.weights.items())),
             *({"targets": group} for group in _groups(places)),
         ]
         return [DemandPart(auction=auction, part=n, **piece) for n, piece in enumerate(pieces, 1)]
-    except ValidationError as error:
-        raise InputError(describe(error)) from None
 
 
 def pack(lines: Iterable[bytes]) -> Iterator[bytes]:

@@ -6,12 +6,9 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from pydantic import ValidationError
-
 from stream.agents import Agent, Demand
-from stream.errors import InputError
 from stream.events import Open
-from stream.events.codec import describe
+from stream.events.codec import explained
 from stream.money import UNIT, Money
 
 
@@ -38,7 +35,7 @@ class Market:
                     f'Pass "{amount}" if that is meant, or else format_money({amount})',
                     stacklevel=2,
                 )
-        try:
+        with explained():
             return Open(
                 auction=auction,
                 budget=budget,
@@ -47,5 +44,3 @@ class Market:
                 radius=self.demand.radius,
                 **terms,
             )
-        except ValidationError as error:
-            raise InputError(describe(error)) from None

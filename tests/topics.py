@@ -8,13 +8,13 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from stream.events.codec import encode
-from stream.kafka.cluster import admin_client
-from stream.kafka.history import read_outputs
-from stream.kafka.reader import PartitionReader
+from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.commit import Committer
+from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.history.lookup import read_outputs
 from stream.kafka.topics import prepare_topics
-from stream.kafka.transaction import Committer
 from stream.simulation import play
-from tests.houses import Driver
+from tests.driver import Driver
 from tests.services import eventually
 
 

@@ -4,7 +4,7 @@ from producers.client import opening_events
 from producers.wire import arrival_line
 from stream.events.codec import encode
 from stream.money import parse_money
-from tests.houses import Driver, event, of_type
+from tests.driver import Driver, event, of_type
 
 
 def unruly_log(market, opening, rng):
@@ -20,7 +20,7 @@ def unruly_log(market, opening, rng):
     def send(*lines):
         log.append(b"\n".join(lines))
         steady.apply(auction.encode(), log[-1])
-        outputs = steady.house.take_outputs()
+        outputs = steady.auctions.take_outputs()
         steady.outputs += outputs
         offers.extend(offer for offer in of_type(outputs, "offer") if offer.expiry)
 

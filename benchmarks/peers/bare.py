@@ -14,8 +14,8 @@ import sys
 
 from aiokafka import AIOKafkaProducer
 
+from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import KafkaSettings
-from stream.kafka.workarounds import Consumer
 
 OFFER = {"type": "offer", "version": 1, "auction": "a", "seq": 500_000, "agent": "a500000"}
 OFFER |= {"position": 500_000, "price": "1.234567", "expiry": None}

@@ -21,11 +21,11 @@ from decimal import Decimal
 from typing import Literal
 
 from stream.agents import Agent, Demand
-from stream.auction.ledger import Ledger
+from stream.auction.budget_guard import Ledger
+from stream.auction.plugin_checks import publishable
 from stream.auction.rules import read_rules
-from stream.auction.state import Entry, Hire, Progress, Tally
-from stream.auction.tracks import Head, Tracks
-from stream.auction.vetting import publishable
+from stream.auction.state import Counts, Entry, Hire, SavedAuction
+from stream.auction.tracks import NextCandidate, Tracks
 from stream.errors import InputError
 from stream.events import Decision, Offer, Open, Output, Result
 from stream.mechanisms import Pass, Quote, Wait
@@ -49,7 +49,7 @@ def past_declared(agents: int) -> str:
 
 
 class Auction:
-    """Each method appends what it publishes to `outbox`. The caller passes the time in.
+    """The state machine. It appends what it publishes to `outbox`, and is told the time.
 
     A demand that is not known at the opening must be supplied before the first arrival.
     """
@@ -60,7 +60,7 @@ class Auction:
         self.opening = opening
         self.mechanism = rules.mechanism
         self.ledger = Ledger(rules.terms.budget)
-        self.tally = Tally()
+        self.tally = Counts()
         self.open_offers: dict[str, Entry] = {}
         self.failure: str | None = None
         self._rules = rules
@@ -77,7 +77,7 @@ class Auction:
 
     def supply(self, demand: Demand) -> None:
         self.tracks = Tracks(self._rules.valuation, demand, self.mechanism.tracks)
-        self._head = Head(self.tracks)
+        self._head = NextCandidate(self.tracks)
 
     @property
     def undecided(self) -> int:
@@ -149,14 +149,16 @@ class Auction:
         """Stop asking the valuation and the mechanism anything. The caller then finishes."""
         self.failure = self.failure or publishable(f"{type(error).__name__}: {error}")
 
-    def save(self, *, whole: bool) -> Progress:
+    def save(self, *, whole: bool) -> SavedAuction:
         """The changes since the last save, or everything. Serialise it before the next event."""
         hires = self._hires[0 if whole else self._hires_saved :]
         entries = [*self._quoted, *self._waiting] if whole else list(self._unsaved.values())
         self._hires_saved, self._unsaved = len(self._hires), {}
-        return Progress(replace(self.tally), self.ledger.paid, self.mechanism.state, hires, entries)
+        return SavedAuction(
+            replace(self.tally), self.ledger.paid, self.mechanism.state, hires, entries
+        )
 
-    def restore(self, progress: Progress) -> None:
+    def restore(self, progress: SavedAuction) -> None:
         """Take up where a save left off. Prices are read back, never worked out again."""
         self.tally, self.ledger.paid = progress.tally, progress.paid
         self.mechanism.state = progress.mechanism

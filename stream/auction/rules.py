@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stream.auction.vetting import Vetted
+from stream.auction.plugin_checks import CheckedMechanism
 from stream.errors import InputError
 from stream.events import Open
 from stream.mechanisms import MECHANISMS, Mechanism, Terms, default_mechanism
@@ -41,4 +41,6 @@ def read_rules(opening: Open) -> Rules:
         hedge=opening.hedge,
     )
     mechanism = MECHANISMS[name](terms)
-    return Rules(terms, valuation, name, mechanism if built_in else Vetted(mechanism, name))
+    return Rules(
+        terms, valuation, name, mechanism if built_in else CheckedMechanism(mechanism, name)
+    )

@@ -1,4 +1,4 @@
-"""What a partition remembers. Checkpoints store these classes, so a change is a new format.
+"""A partition's saved state. Checkpoints store these classes, so a change is a new format.
 
 Nearly all of it only grows, so a save holds just what is new, and restoring folds the saves
 together. A snapshot is the same thing saved from the beginning.
@@ -34,7 +34,9 @@ class Hire(NamedTuple):
 
 
 @dataclass(slots=True)
-class Tally:
+class Counts:
+    """An auction's running counts, and the value of its kept hires."""
+
     arrived: int = 0
     offers: int = 0
     decided: int = 0
@@ -44,16 +46,16 @@ class Tally:
 
 
 @dataclass(slots=True)
-class Progress:
+class SavedAuction:
     """What changed in an auction since it was last saved, or else all of it."""
 
-    tally: Tally
+    tally: Counts
     paid: Money
     mechanism: Any
     hires: list[Hire]
     entries: list[Entry]
 
-    def absorb(self, later: "Progress") -> None:
+    def absorb(self, later: "SavedAuction") -> None:
         """Bring this up to date with the save that followed it."""
         self.tally, self.paid, self.mechanism = later.tally, later.paid, later.mechanism
         self.hires += later.hires
@@ -66,7 +68,7 @@ class Progress:
 
 
 @dataclass(slots=True)
-class Ending:
+class Finished:
     """What outlives an auction: enough to refuse its id and to number late arrivals."""
 
     order: int
@@ -75,21 +77,22 @@ class Ending:
     """Why a late arrival is skipped."""
     arrived: int
     forgotten: bool = False
-    """Whether its roster has left memory."""
+    """Whether its seen agents have left memory."""
 
 
 @dataclass(slots=True)
-class SavedListing:
+class SavedLifecycle:
     """One auction's changes. `opening` is in its first save only, and only while it runs."""
 
     setup: dict[int, int]
     roster: dict[str, int]
+    """The marks of `SeenAgents`."""
     opening: Open | None
     parts: list[DemandPart]
-    progress: Progress | None
-    ending: Ending | None
+    progress: SavedAuction | None
+    ending: Finished | None
 
-    def absorb(self, later: "SavedListing") -> None:
+    def absorb(self, later: "SavedLifecycle") -> None:
         self.setup.update(later.setup)
         self.roster.update(later.roster)
         self.parts += later.parts
@@ -101,17 +104,19 @@ class SavedListing:
 
 
 @dataclass(slots=True)
-class SavedHouse:
+class SavedAuctions:
+    """One partition's changes. `listings` holds them by auction id."""
+
     offset: int
     """The next offset of the input partition to apply."""
-    listings: dict[str, SavedListing]
+    listings: dict[str, SavedLifecycle]
     rejects: dict[str, int]
 
-    def absorb(self, later: "SavedHouse") -> None:
+    def absorb(self, later: "SavedAuctions") -> None:
         self.offset = later.offset
         self.rejects.update(later.rejects)
-        for auction, listing in later.listings.items():
+        for auction, lifecycle in later.listings.items():
             if auction in self.listings:
-                self.listings[auction].absorb(listing)
+                self.listings[auction].absorb(lifecycle)
             else:
-                self.listings[auction] = listing
+                self.listings[auction] = lifecycle

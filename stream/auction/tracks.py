@@ -71,7 +71,7 @@ class Tracks:
         return gain
 
 
-class Head:
+class NextCandidate:
     """The `Candidate` at the head of the queue. One instance serves a whole auction."""
 
     __slots__ = ("_agent", "_tracks", "_unsettled", "position")
@@ -79,7 +79,7 @@ class Head:
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
 
-    def show(self, position: int, agent: Agent, first_unsettled: int) -> "Head":
+    def show(self, position: int, agent: Agent, first_unsettled: int) -> "NextCandidate":
         self.position, self._agent, self._unsettled = position, agent, first_unsettled
         return self
 

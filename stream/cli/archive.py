@@ -17,7 +17,7 @@ from stream.cli.files import check_outputs
 from stream.cli.groups import flag_groups
 from stream.cli.live import find_auction
 from stream.events.schema import event_schema
-from stream.kafka import audit as auditing
+from stream.kafka.audit import outputs as auditing
 from stream.plurals import counted
 
 _TERMS = ("budget", "mechanism", "seed", "tick", "window", "rate", "hedge")

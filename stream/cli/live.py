@@ -20,9 +20,9 @@ from stream.cli.terms_options import TermsFlags
 from stream.errors import DescentError, InputError
 from stream.events import Input, Open
 from stream.events.inputs import DEFAULT_ANSWER_SECONDS
-from stream.kafka.cluster import is_running
-from stream.kafka.feed import Feed
-from stream.kafka.history import Lookup, look_up
+from stream.kafka.clients.cluster import is_running
+from stream.kafka.history.feed import Feed
+from stream.kafka.history.lookup import Lookup, look_up
 from stream.kafka.settings import KafkaSettings
 
 

@@ -96,7 +96,7 @@ def worker(
     cluster: ClusterFlags,
 ) -> None:
     """Run auctions from the input topic. Start several to share the partitions."""
-    from stream.kafka.worker import Worker
+    from stream.kafka.worker.service import Worker
 
     settings = service.settings(cluster)
     # Events make many short-lived objects and no cycles, so frequent collections find nothing.
@@ -118,15 +118,15 @@ def oracle(
     cluster: ClusterFlags,
 ) -> None:
     """Publish OPT and the competitive ratio of each auction that finishes."""
-    from stream.kafka.oracle import Oracle
+    from stream.kafka.oracle.service import Oracle
 
     settings = service.settings(cluster)
     run_on_kafka(_serve(Oracle(settings, time_limit, patience), settings, service))
 
 
 async def _serve(service: Service, settings: KafkaSettings, flags: ServiceFlags) -> None:
-    from stream.kafka.cluster import check_connection
-    from stream.kafka.monitoring import log_as_json, serve_monitoring
+    from stream.kafka.clients.cluster import check_connection
+    from stream.kafka.service.monitoring import log_as_json, serve_monitoring
 
     await check_connection(settings)  # Before any logging, so that a failure is one line.
     log_as_json()

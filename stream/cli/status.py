@@ -18,8 +18,8 @@ from stream.cli.groups import flag_groups
 from stream.cli.live import find_auction, warn_without_worker
 from stream.cli.run_options import Json
 from stream.events import Decision, Open, Outcome, Output
-from stream.kafka.outputs import OutputReader
-from stream.kafka.standing import Standing
+from stream.kafka.history.outputs import OutputReader
+from stream.kafka.history.totals import Totals
 from stream.money import format_money, parse_money
 from stream.plurals import counted
 from stream.report.figures import number
@@ -33,19 +33,19 @@ def status(*, name: AuctionFlags, json: Json = False, cluster: ClusterFlags) -> 
     """Show where an auction stands."""
     auction, settings = name.required(), cluster.settings()
 
-    async def read() -> Standing:
+    async def read() -> Totals:
         async with Client(settings) as client:
-            standing, outputs = await _start_reading(client, auction)
+            totals, outputs = await _start_reading(client, auction)
             async for event in outputs.so_far():
-                standing.take(event)
-            await _warn(client, standing, outputs)
-            return standing
+                totals.take(event)
+            await _warn(client, totals, outputs)
+            return totals
 
-    standing = run_on_kafka(read())
+    totals = run_on_kafka(read())
     if json:
-        terminal.show_json(_record(standing))
+        terminal.show_json(_record(totals))
     else:
-        terminal.show(_lines(standing))
+        terminal.show(_lines(totals))
 
 
 @flag_groups
@@ -54,13 +54,13 @@ def watch(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
     auction, settings = name.required(), cluster.settings()
     recent: deque[Text] = deque(maxlen=_RECENT)
 
-    async def follow() -> Standing:
+    async def follow() -> Totals:
         async with Client(settings) as client:
-            standing, outputs = await _start_reading(client, auction)
-            with Live(get_renderable=lambda: _view(standing, recent), transient=True) as live:
+            totals, outputs = await _start_reading(client, auction)
+            with Live(get_renderable=lambda: _view(totals, recent), transient=True) as live:
 
                 def take(event: Output) -> None:
-                    standing.take(event)
+                    totals.take(event)
                     if isinstance(event, Decision) and event.price is not None:
                         recent.append(_answer(event))
                         if not live.console.is_terminal:
@@ -68,63 +68,63 @@ def watch(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
 
                 async for event in outputs.so_far():
                     take(event)
-                await _warn(client, standing, outputs)
+                await _warn(client, totals, outputs)
                 async with aclosing(outputs.until_result()) as events:
                     async for event in events:
                         take(event)
-            return standing
+            return totals
 
     terminal.show(_lines(run_on_kafka(follow())))
 
 
-async def _start_reading(client: Client, auction: str) -> tuple[Standing, OutputReader]:
+async def _start_reading(client: Client, auction: str) -> tuple[Totals, OutputReader]:
     feed = client.feed(auction)
     found = await find_auction(feed)
-    return Standing(auction, found.opening), OutputReader(feed, budget=found.budget)
+    return Totals(auction, found.opening), OutputReader(feed, budget=found.budget)
 
 
-async def _warn(client: Client, standing: Standing, outputs: OutputReader) -> None:
+async def _warn(client: Client, totals: Totals, outputs: OutputReader) -> None:
     for doubt in outputs.doubts:
         terminal.warn(f"these totals may be too low: {doubt}")
-    if standing.terms is None:
+    if totals.terms is None:
         terminal.warn(
             "the terms are unknown, so the spend is not checked against the budget: retention has "
             "removed the open event, and this user may not read the checkpoints"
         )
-    if standing.result is None:
+    if totals.result is None:
         for blocked in outputs.feed.open_transactions.values():
             terminal.warn(blocked)
     await warn_without_worker(client.settings)
 
 
-def _record(standing: Standing) -> dict[str, Any]:
-    terms, result = standing.terms, standing.result
+def _record(totals: Totals) -> dict[str, Any]:
+    terms, result = totals.terms, totals.result
     mechanism = terms and terms.mechanism
     if isinstance(terms, Open):
         mechanism = mechanism or read_rules(terms).mechanism_name
     return {
-        "auction": standing.auction,
+        "auction": totals.auction,
         "status": result.status if result else "open",
         "valuation": terms and terms.valuation,
         "mechanism": mechanism,
         "budget": terms and format_money(parse_money(terms.budget)),
-        "spent": format_money(standing.spent),
-        "held": format_money(standing.held),
-        "value": standing.value,
+        "spent": format_money(totals.spent),
+        "held": format_money(totals.held),
+        "value": totals.value,
         "agents": terms and terms.agents,
-        "decided": standing.decided,
-        "offers": standing.offers,
-        "open_offers": len(standing.undecided),
-        **{outcome: standing.outcomes[outcome] for outcome in get_args(Outcome)},
-        "rejects": standing.rejects,
+        "decided": totals.decided,
+        "offers": totals.offers,
+        "open_offers": len(totals.undecided),
+        **{outcome: totals.outcomes[outcome] for outcome in get_args(Outcome)},
+        "rejects": totals.rejects,
         "note": result.note if result else None,
     }
 
 
-def _lines(standing: Standing) -> list[Text]:
-    at = _record(standing)
+def _lines(totals: Totals) -> list[Text]:
+    at = _record(totals)
     outcomes = ", ".join(f"{at[outcome]:,} {outcome}" for outcome in get_args(Outcome))
-    known = standing.terms is not None
+    known = totals.terms is not None
     rules = f"; {at['mechanism']} on {at['valuation']}" if known else ""
     of_agents, of_budget = (f" of {at['agents']:,}", f" of {at['budget']}") if known else ("", "")
     facts = {
@@ -134,8 +134,8 @@ def _lines(standing: Standing) -> list[Text]:
         f"{at['held']} held by {counted(at['open_offers'], 'undecided offer')}",
         "Value": number(at["value"], 7),
     }
-    if standing.last_reject:
-        facts["Rejects"] = f"{standing.rejects:,}; the last: {standing.last_reject.cause}"
+    if totals.last_reject:
+        facts["Rejects"] = f"{totals.rejects:,}; the last: {totals.last_reject.cause}"
     if at["note"]:
         facts["Note"] = at["note"]
     return list(listing(facts, terminal.width()))
@@ -146,9 +146,9 @@ def _answer(decision: Decision) -> Text:
     return terminal.literal(text, "green" if decision.outcome == "hired" else "dim")
 
 
-def _view(standing: Standing, recent: deque[Text]) -> Group:
+def _view(totals: Totals, recent: deque[Text]) -> Group:
     bars = Table.grid(padding=(0, 2))
-    if terms := standing.terms:
-        bars.add_row("Decided", ProgressBar(terms.agents, standing.decided, width=50))
-        bars.add_row("Spent", ProgressBar(parse_money(terms.budget), standing.spent, width=50))
-    return Group(*_lines(standing), "", bars, "", *recent.copy())
+    if terms := totals.terms:
+        bars.add_row("Decided", ProgressBar(terms.agents, totals.decided, width=50))
+        bars.add_row("Spent", ProgressBar(parse_money(terms.budget), totals.spent, width=50))
+    return Group(*_lines(totals), "", bars, "", *recent.copy())

@@ -15,8 +15,8 @@ from stream.cli.private_pipeline import Pipeline
 from stream.errors import DescentError
 from stream.events import Decision, Open
 from stream.events.costs import Bounds
-from stream.kafka.cluster import check_connection, is_running
-from stream.kafka.tenure import end
+from stream.kafka.clients.cluster import check_connection, is_running
+from stream.kafka.service.membership import cancel
 from stream.market import Market
 from stream.report import Trial
 
@@ -83,7 +83,7 @@ async def ask_oracle(pipeline: Pipeline, client: Client, opening: Open) -> Bound
                 if not await _joins(pipeline, "oracle", _ORACLE_SECONDS):
                     return None
         finally:
-            await end(waiting)
+            await cancel(waiting)
     report = waiting.result()
     for problem in report.problems:
         terminal.warn(f"the oracle reports: {problem}")
@@ -110,4 +110,4 @@ async def _watched(pipeline: Pipeline, work: Coroutine[Any, Any, T]) -> T:
                 pipeline.check()
         return task.result()
     finally:
-        await end(task)
+        await cancel(task)

@@ -1,7 +1,8 @@
 """Events to bytes and back, with errors that name the cause and never quote an amount."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
@@ -74,6 +75,15 @@ def parse_object(line: bytes) -> dict[str, Any] | None:
     except ValueError:
         return None
     return parsed if isinstance(parsed, dict) else None
+
+
+@contextmanager
+def explained(error: Callable[[str], Exception] = InputError) -> Iterator[None]:
+    """Turn pydantic's `ValidationError` into an error that names the first fault."""
+    try:
+        yield
+    except ValidationError as invalid:
+        raise error(describe(invalid)) from None
 
 
 def describe(error: ValidationError, *, skip: int = 0) -> str:

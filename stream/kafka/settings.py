@@ -12,6 +12,7 @@ from stream.errors import InputError
 Topic = Literal[
     "input", "offers", "decisions", "rejects", "costs", "reports", "checkpoints", "layout"
 ]
+OUTPUT_TOPICS: tuple[Topic, ...] = ("offers", "decisions", "rejects")
 Role = Literal["worker", "oracle"]
 
 REQUEST_SECONDS = 8

@@ -11,7 +11,7 @@ from typing import TypeAlias, get_args
 
 from stream import limits
 from stream.errors import DescentError
-from stream.kafka.settings import KafkaSettings, Topic
+from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +25,8 @@ BATCH_BYTES = 900_000
 _SENT_BYTES = limits.RECORD_BYTES + 2_000  # With its key and its batch's header.
 _MESSAGE_BYTES = 1_048_588  # Kafka's own default, which a broker may have lowered.
 
-_EVENTS: tuple[Topic, ...] = ("input", "offers", "decisions", "rejects")
-_COMMITTED: tuple[Topic, ...] = ("offers", "decisions", "rejects", "reports", "checkpoints")
+_EVENTS: tuple[Topic, ...] = ("input", *OUTPUT_TOPICS)
+_COMMITTED: tuple[Topic, ...] = (*OUTPUT_TOPICS, "reports", "checkpoints")
 
 
 def new_config(topic: Topic, replicas: int) -> dict[str, str]:

@@ -11,16 +11,25 @@ from collections.abc import Collection
 from time import monotonic
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
 from stream.errors import DescentError
-from stream.kafka.cluster import admin_client, check_connection
-from stream.kafka.reader import PartitionReader
+from stream.events import Decision, Offer, Reject, Result
+from stream.kafka.clients.cluster import admin_client, check_connection
+from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.clients.workarounds.for_aiokafka import Producer
 from stream.kafka.settings import KafkaSettings, Topic
 from stream.kafka.topic_rules import REPLICAS, TOPICS, Config, check_configs, new_config
+
+TOPIC_OF: dict[type, Topic] = {
+    Offer: "offers",
+    Decision: "decisions",
+    Result: "decisions",
+    Reject: "rejects",
+}
 
 # Brokers learn of a new topic one by one, so one that does not know it is asked again.
 _CREATION_SECONDS = 30
@@ -157,7 +166,7 @@ async def _first_count(settings: KafkaSettings, partitions: int) -> int:
     async with PartitionReader(settings, "layout", 0) as reader:
         start, end = await reader.bounds()
         if start == end:
-            async with AIOKafkaProducer(**settings.client_options(), acks="all") as producer:
+            async with Producer(settings, acks="all") as producer:
                 layout = json.dumps({"partitions": partitions}).encode()
                 await producer.send_and_wait(settings.topic("layout"), layout, key=b"layout")
         records = [record async for batch in reader.read(start, start + 1) for record in batch]

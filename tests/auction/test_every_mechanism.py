@@ -9,7 +9,7 @@ import pytest
 from stream.auction.machine import Auction
 from stream.money import parse_money
 from stream.simulation import play
-from tests.houses import NOW, of_type
+from tests.driver import NOW, of_type
 from tests.markets import PAIRS, opening_for, random_market, value_from_scratch
 
 pytestmark = pytest.mark.parametrize(("mechanism", "valuation"), PAIRS)

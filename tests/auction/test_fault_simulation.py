@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from stream.kafka import checkpoints
-from tests.houses import Driver, of_type
+from stream.kafka.worker import checkpoints
+from tests.driver import Driver, of_type
 from tests.markets import PAIRS, opening_for, random_market
 from tests.unruly import unruly_log
 
@@ -21,8 +21,8 @@ def test_crashes_change_no_output(mechanism, valuation, monkeypatch):
     log, expected = unruly_log(market, opening, rng)
 
     crashing = Driver()
-    while crashing.house.offset < len(log):
-        crashing.apply(b"spring", log[crashing.house.offset])
+    while crashing.auctions.offset < len(log):
+        crashing.apply(b"spring", log[crashing.auctions.offset])
         if rng.random() < 0.4:
             crashing.commit()
         if rng.random() < 0.03:

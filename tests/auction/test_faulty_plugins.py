@@ -12,7 +12,7 @@ from stream.market import Market
 from stream.mechanisms import MECHANISMS, Mechanism, Pass, Quote, Wait
 from stream.simulation import play
 from stream.valuations import VALUATIONS
-from tests.houses import Driver, event, of_type
+from tests.driver import Driver, event, of_type
 
 
 class Fragile:
@@ -103,7 +103,7 @@ def test_a_broken_mechanism_fails_its_auction_with_the_cause(quote, cause, monke
     assert (outputs[-1].status, outputs[-1].spent) == ("failed", 0)
     assert cause in outputs[-1].note
     driver.restart()
-    assert not driver.house.running
+    assert not driver.auctions.running
 
 
 def test_a_spendthrift_mechanism_cannot_break_the_budget(monkeypatch):

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from stream import limits
-from stream.auction.ledger import Ledger, OverspendError
-from stream.kafka.timers import Timers
-from tests.houses import NOW, Driver, event, of_type
+from stream.auction.budget_guard import Ledger, OverspendError
+from stream.kafka.worker.expiry_timers import ExpiryTimers
+from tests.driver import NOW, Driver, event, of_type
 
 
 def opened(**terms):
@@ -125,22 +125,22 @@ def test_finished_auctions_leave_memory_but_their_ids_stay_taken(monkeypatch):
         key=b"autumn",
     )
     driver.restart()
-    assert not driver.house.running
-    assert "remembered" not in repr(driver.house.save(whole=True))
+    assert not driver.auctions.running
+    assert "remembered" not in repr(driver.auctions.save(whole=True))
     rejects = driver.send(arrival("remembered", reserve=0), event("open", budget=5, agents=1))
     assert ["finished" in rejects[0].cause, "second open" in rejects[1].cause] == [True, True]
 
 
 def test_timers_count_from_publication_and_survive_a_restart():
     driver = opened(answer_seconds=5)
-    timers = Timers(driver.house, NOW)
+    timers = ExpiryTimers(driver.auctions, NOW)
     timers.start(driver.send(arrival("a"), arrival("b")), delay=timedelta(seconds=2))
     driver.send(event("response", agent="a", accept=False))
     assert timers.due(NOW + timedelta(seconds=6.9)) == []
     assert [expire.agent for expire in timers.due(NOW + timedelta(seconds=7))] == ["b"]
     assert timers.due(NOW + timedelta(seconds=8)) == []
     driver.restart()
-    timers = Timers(driver.house, NOW + timedelta(seconds=100))
+    timers = ExpiryTimers(driver.auctions, NOW + timedelta(seconds=100))
     assert timers.due(NOW + timedelta(seconds=104)) == []
     assert [expire.agent for expire in timers.due(NOW + timedelta(seconds=105))] == ["b"]
 

@@ -4,7 +4,7 @@ from producers.wire import arrival_line
 from stream.auction.machine import PREDICTABLE
 from stream.mechanisms import MECHANISMS
 from stream.simulation import simulate
-from tests.houses import Driver, event
+from tests.driver import Driver, event
 from tests.markets import opening_for, random_market
 
 MARKET = random_market("additive", 120, seed=1)

@@ -2,7 +2,7 @@ import pytest
 
 from stream import limits
 from stream.events.codec import encode
-from tests.houses import Driver, event, of_type
+from tests.driver import Driver, event, of_type
 
 TERMS = {"budget": "10", "agents": 9, "mechanism": "fixed-rate", "rate": "1"}
 
@@ -96,7 +96,7 @@ def test_a_bad_line_is_rejected_and_its_neighbours_go_on(driver, cause):
 def test_a_bad_record_is_rejected_and_starts_nothing(driver, key, value, cause):
     (reject,) = driver.send(value, key=key)
     assert cause in reject.cause
-    assert list(driver.house.running) == ["spring"]
+    assert list(driver.auctions.running) == ["spring"]
 
 
 @pytest.mark.parametrize(

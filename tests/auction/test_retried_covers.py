@@ -4,7 +4,7 @@ from zlib import crc32
 
 import pytest
 
-from tests.houses import Driver, event
+from tests.driver import Driver, event
 
 OPEN = event("open", budget=9, agents=9, valuation="coverage", mechanism="fixed-rate", rate=1)
 
@@ -29,14 +29,16 @@ def test_a_retry_in_another_order_is_a_repeat(driver):
 
 def test_a_fingerprint_stored_in_the_order_sent_still_matches_its_retry(driver):
     as_sent = crc32(b'["a",1.0,["z","x","y"],{},{},{},null,null,null,null,{},null]')
-    driver.house.running["spring"].roster.note_arrival("a", as_sent)
+    driver.auctions.running["spring"].seen._unsaved["a"] = as_sent << 2
+    driver.auctions._unsaved.update(driver.auctions.running)
     driver.commit()
     driver.restart()
+    assert len(driver.send(arrival("xyz"))) == 1  # The stored one is in force.
     assert driver.send(arrival("zxy")) == []
 
 
 def test_an_audit_derives_the_reject_that_such_a_retry_once_got(driver):
-    driver.house.published_rejects = {(1, 2), (1, 3)}
+    driver.auctions.published_rejects = {(1, 2), (1, 3)}
     reject, offer = driver.send(
         arrival("xyz"), arrival("yzx"), event("arrival", agent="b", covers=["p", "q"])
     )

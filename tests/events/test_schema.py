@@ -7,7 +7,7 @@ import pytest
 
 from stream.events.codec import encode
 from stream.events.schema import event_schema
-from tests.houses import Driver, event
+from tests.driver import Driver, event
 
 DOCS = Path(__file__).parents[2] / "docs"
 SCHEMA = json.loads((DOCS / "events.schema.json").read_text())

@@ -13,8 +13,8 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from producers.client import Client
 from stream.events import Open
-from stream.kafka.history import look_up
-from tests.houses import event
+from stream.kafka.history.lookup import look_up
+from tests.driver import event
 from tests.services import descent, environment
 from tests.topics import published, wait_for
 

@@ -20,9 +20,9 @@ from confluent_kafka.admin import (
 from producers.client import Client
 from stream.errors import DescentError
 from stream.events import Open
-from stream.kafka.cluster import admin_client
+from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.reader import read_all
 from stream.kafka.local.broker import local_broker
-from stream.kafka.reader import read_all
 from stream.kafka.settings import KafkaSettings
 from tests.services import Service, descent
 from tests.topics import trim, wait_for

@@ -7,13 +7,13 @@ from confluent_kafka import admin as acls
 from producers.client import Client
 from stream import limits
 from stream.errors import DescentError
-from stream.kafka.cluster import admin_client
+from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.commit import Committer
+from stream.kafka.clients.reader import read_all
 from stream.kafka.local.broker import local_broker, local_cluster
-from stream.kafka.reader import read_all
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topic_rules import BATCH_BYTES, TOPICS
 from stream.kafka.topics import prepare_topics
-from stream.kafka.transaction import Committer
 from tests.services import eventually
 
 FOREVER = {"retention.ms": "-1", "retention.bytes": "-1"}

@@ -9,10 +9,10 @@ import random
 from pathlib import Path
 
 from stream.events.codec import encode
-from stream.kafka import checkpoints
+from stream.kafka.worker import checkpoints
 from stream.mechanisms import MECHANISMS
 from stream.valuations import VALUATIONS
-from tests.houses import Driver
+from tests.driver import Driver
 from tests.markets import opening_for, random_market
 from tests.unruly import unruly_log
 

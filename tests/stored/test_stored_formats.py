@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from stream.events.codec import decode_output, encode
-from stream.kafka.checkpoints import VERSION
-from tests.houses import Driver
+from stream.kafka.worker.checkpoints import VERSION
+from tests.driver import Driver
 
 WORDING = ("cause", "excerpt", "note", "reason")
 

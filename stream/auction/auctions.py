@@ -1,0 +1,202 @@
+"""All the auctions of one input partition: records in, events out.
+
+Nothing in a record can stop the partition. What cannot be applied becomes a reject, and the
+record's other lines go on.
+"""
+
+from collections.abc import Callable, Container
+from datetime import datetime
+
+from stream import limits
+from stream.auction.lifecycle import Lifecycle
+from stream.auction.plugin_checks import publishable
+from stream.auction.rejects import excerpt, named_auction
+from stream.auction.state import SavedAuctions
+from stream.errors import DescentError, InputError
+from stream.events import Arrival, DemandPart, Expire, Input, Open, Output, Reject, Response
+from stream.events.codec import decode_input, split_record, wrapping
+
+_NAMELESS = ""  # No auction has this id.
+
+
+class Auctions:
+    """Decodes each record, passes its events to their auction, and rejects what fails."""
+
+    def __init__(self, partition: int, partition_of: Callable[[bytes], int]) -> None:
+        self.offset = 0
+        """The next offset to apply."""
+        self.running: dict[str, Lifecycle] = {}
+        self.outbox: list[Output] = []
+        self.misrouted = False
+        """Whether a record was rejected as belonging on another partition."""
+        self.published_rejects: Container[tuple[int, int | None]] = ()
+        """For an audit: the offset and line of each reject that was published.
+
+        A worker that kept `covers` in the order sent rejected a retry in another order. The log
+        does not say which worker read it, and such a retry changes nothing either way.
+        """
+        self._partition = partition
+        self._partition_of = partition_of
+        self._lifecycles: dict[str, Lifecycle] = {}
+        self._remembered: dict[str, int] = {}
+        self._remembered_agents = 0
+        self._rejects: dict[str, int] = {}
+        self._unsaved: dict[str, Lifecycle] = {}
+        self._unsaved_rejects: dict[str, int] = {}
+
+    def apply(self, offset: int, key: bytes | None, value: bytes | None, now: datetime) -> int:
+        """Apply one record, and return how many lines it had. `now` only dates the offers."""
+        self.offset = offset + 1
+        try:
+            lines = split_record(value)
+        except InputError as error:
+            self._reject(error, key, None, value and value[:1000])
+            return 1
+        lifecycle = None
+        # Decoding every line before applying any is faster: each loop's code stays in the cache.
+        for number, event in enumerate([_decode(line) for line in lines], 1):
+            try:
+                if isinstance(event, InputError):
+                    raise event
+                if event is not None:
+                    if lifecycle is None or event.auction != lifecycle.id:
+                        lifecycle = self._find(event, key)
+                    self._dispatch(lifecycle, event, number, now)
+            except InputError as error:
+                self._reject(error, key, number, lines[number - 1])
+        if lifecycle:
+            # Only now, so that a result follows all that the record with its last agent caused.
+            if lifecycle.end_record():
+                self._finish(lifecycle)
+            if lifecycle.ending:
+                self._remember(lifecycle)
+        return len(lines)
+
+    def take_outputs(self) -> list[Output]:
+        outputs = self.outbox.copy()
+        self.outbox.clear()
+        return outputs
+
+    def is_open(self, auction_id: str, agent: str) -> bool:
+        """Whether the agent has an offer that is still unanswered."""
+        lifecycle = self.running.get(auction_id)
+        return bool(lifecycle and lifecycle.auction and agent in lifecycle.auction.open_offers)
+
+    def count_decisions(self) -> int:
+        """How many decisions and results have been published in all."""
+        running = (lifecycle.auction for lifecycle in self.running.values())
+        endings = (lifecycle.ending for lifecycle in self._lifecycles.values())
+        decided = sum(auction.tally.decided for auction in running if auction)
+        return decided + sum(ending.arrived + 1 for ending in endings if ending)
+
+    def count_rejects(self) -> int:
+        return sum(self._rejects.values())
+
+    def save(self, *, whole: bool) -> SavedAuctions:
+        """The changes since the last save, or everything."""
+        listings = self._lifecycles if whole else self._unsaved
+        saved = SavedAuctions(
+            self.offset,
+            {name: lifecycle.save(whole=whole) for name, lifecycle in listings.items()},
+            self._rejects if whole else self._unsaved_rejects,
+        )
+        self._unsaved, self._unsaved_rejects = {}, {}
+        return saved
+
+    def restore(self, saved: SavedAuctions) -> None:
+        self.offset, self._rejects = saved.offset, saved.rejects
+        finished = {}
+        for auction_id, saved_lifecycle in saved.listings.items():
+            lifecycle = self._lifecycles[auction_id] = Lifecycle(auction_id, self.outbox)
+            try:
+                lifecycle.restore(saved_lifecycle)
+            except Exception as error:
+                raise DescentError(f"auction {auction_id!r} cannot be restored: {error}") from error
+            if lifecycle.ending:
+                finished[lifecycle.ending.order] = lifecycle
+            else:
+                self.running[auction_id] = lifecycle
+        for order in sorted(finished):
+            self._remember(finished[order])
+
+    def _find(self, event: Input, key: bytes | None) -> Lifecycle:
+        if key != event.auction.encode():
+            cause = "the record's key is not the event's auction id"
+            wrapped = wrapping(key or b"", "key")
+            raise InputError(f"{cause}: {wrapped}" if wrapped else cause)
+        lifecycle = self._lifecycles.get(event.auction)
+        if lifecycle is None:
+            if (home := self._partition_of(key)) != self._partition:
+                self.misrouted = True
+                raise InputError(
+                    f"wrong partition: this auction belongs on {home}. "
+                    "With librdkafka (confluent-kafka, kcat), set partitioner=murmur2_random"
+                )
+            if not isinstance(event, Open):
+                raise InputError("unknown auction: no open event came before this")
+            if len(self.running) >= limits.OPEN_AUCTIONS:
+                raise InputError(f"over the limit of {limits.OPEN_AUCTIONS:,} open auctions")
+            lifecycle = Lifecycle(event.auction, self.outbox)
+            lifecycle.open(event)
+            self._lifecycles[lifecycle.id] = self.running[lifecycle.id] = lifecycle
+        self._unsaved[lifecycle.id] = lifecycle
+        return lifecycle
+
+    def _dispatch(self, lifecycle: Lifecycle, event: Input, number: int, now: datetime) -> None:
+        # `isinstance` is slow on pydantic's classes when it says no.
+        if type(event) is Arrival:
+            may_be_reordered = not lifecycle.arrive(event, now) and len(event.covers or ()) > 1
+            if may_be_reordered and (self.offset - 1, number) in self.published_rejects:
+                raise InputError("a repeat with its covers in another order")
+        elif type(event) is Response:
+            lifecycle.respond(event, now)
+        elif type(event) is Expire:
+            lifecycle.expire(event, now)
+        elif type(event) is Open:
+            lifecycle.open(event)
+        elif type(event) is DemandPart:
+            lifecycle.add_part(event)
+        elif lifecycle.auction:
+            self._finish(lifecycle)
+        if lifecycle.auction and lifecycle.auction.failure:
+            self._finish(lifecycle)
+
+    def _finish(self, lifecycle: Lifecycle) -> None:
+        lifecycle.finish(order=len(self._lifecycles) - len(self.running))
+        del self.running[lifecycle.id]
+
+    def _remember(self, lifecycle: Lifecycle) -> None:
+        """Keep the seen agents of the auctions that finished last, up to the limit."""
+        if lifecycle.ending and lifecycle.ending.forgotten:
+            return
+        size = len(lifecycle.seen) + 1
+        self._remembered_agents += size - self._remembered.get(lifecycle.id, 0)
+        self._remembered[lifecycle.id] = size
+        if size > limits.REMEMBERED_AGENTS:
+            self._forget(lifecycle.id)
+        while self._remembered_agents > limits.REMEMBERED_AGENTS:
+            self._forget(next(iter(self._remembered)))
+
+    def _forget(self, auction_id: str) -> None:
+        self._remembered_agents -= self._remembered.pop(auction_id)
+        lifecycle = self._unsaved[auction_id] = self._lifecycles[auction_id]
+        lifecycle.forget()
+
+    def _reject(
+        self, error: InputError, key: bytes | None, number: int | None, line: bytes | None
+    ) -> None:
+        name = named_auction(key, line) or _NAMELESS
+        known = name in self._rejects or name in self._lifecycles
+        if not known and len(self._rejects) >= limits.REJECT_COUNTERS:
+            name = _NAMELESS
+        seq = self._rejects[name] = self._unsaved_rejects[name] = self._rejects.get(name, 0) + 1
+        where = self._partition, self.offset - 1, number
+        self.outbox.append(Reject(name or None, seq, publishable(error), *where, excerpt(line)))
+
+
+def _decode(line: bytes) -> Input | InputError | None:
+    """None for a blank line."""
+    try:
+        return decode_input(line) if line and not line.isspace() else None
+    except InputError as error:
+        return InputError(str(error))  # Without its traceback, since there may be thousands.

@@ -1,0 +1,86 @@
+"""Tells a retry, which changes nothing, from a conflicting repeat, which is rejected."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+from zlib import crc32
+
+from pydantic_core import to_json
+
+from stream.agents import Agent
+from stream.auction.machine import Answer
+from stream.errors import InputError
+from stream.events import DemandPart, Open
+from stream.money import Money
+
+_ANSWERS: tuple[Answer | None, ...] = (None, "hired", "declined", "expired")
+
+
+class SeenSetup(dict[int, int]):
+    """The fingerprints of an auction's `open`, under 0, and of its numbered demand parts."""
+
+    def is_repeat(self, event: Open | DemandPart) -> bool:
+        """Raises `InputError` for a repeat that says something else."""
+        part = event.part if isinstance(event, DemandPart) else 0
+        if part in self and self[part] != _setup_fingerprint(event):
+            raise InputError(
+                f"a conflicting repeat of part {part}"
+                if part
+                else "a second open: this auction id is taken"
+            )
+        return part in self
+
+    def note(self, event: Open | DemandPart) -> None:
+        self[event.part if isinstance(event, DemandPart) else 0] = _setup_fingerprint(event)
+
+
+class SeenAgents:
+    """Who has arrived and how they answered, as one small integer an agent."""
+
+    def __init__(self, marks: dict[str, int]) -> None:
+        self._marks = marks
+        self._unsaved: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._marks)
+
+    def is_repeat(self, agent: Agent, reserve: Money | None) -> bool:
+        """Raises `InputError` for a repeat with other fields."""
+        if (mark := self._marks.get(agent.id)) is None:
+            return False
+        # A stored checkpoint may hold the fingerprint of `covers` in the order that was sent.
+        orders = sorted(agent.covers), agent.covers
+        if all(mark >> 2 != _arrival_fingerprint(agent, covers, reserve) for covers in orders):
+            raise InputError("a conflicting repeat: this agent has arrived with other fields")
+        return True
+
+    def answer(self, agent: str) -> Answer | None:
+        return _ANSWERS[self._marks.get(agent, 0) & 3]
+
+    def note_arrival(self, agent: Agent, reserve: Money | None) -> None:
+        arrival = _arrival_fingerprint(agent, sorted(agent.covers), reserve)
+        self._marks[agent.id] = self._unsaved[agent.id] = arrival << 2
+
+    def note_answer(self, agent: str, answer: Answer) -> None:
+        self._marks[agent] = self._unsaved[agent] = self._marks[agent] | _ANSWERS.index(answer)
+
+    def save(self, *, whole: bool) -> dict[str, int]:
+        unsaved, self._unsaved = self._unsaved, {}
+        return self._marks if whole else unsaved
+
+
+def _arrival_fingerprint(agent: Agent, covers: Sequence[str], reserve: Money | None) -> int:
+    name, value, _, *traits = agent
+    return _fingerprint((name, value, covers, *traits, reserve))
+
+
+def _setup_fingerprint(event: Open | DemandPart) -> int:
+    # Defaults are left out so that a field added by a later release changes no fingerprint, and
+    # amounts become floats so that "10" and "10.00" agree.
+    fields = event.model_dump(exclude_defaults=True)
+    return _fingerprint(json.dumps(fields, sort_keys=True, default=float))
+
+
+def _fingerprint(content: Any) -> int:
+    """32 bits are enough: a collision only drops a conflicting repeat without reporting it."""
+    return crc32(to_json(content))

@@ -1,0 +1,1 @@
+"""Talking to Kafka: connections, reads, commits, and the workarounds that its libraries need."""

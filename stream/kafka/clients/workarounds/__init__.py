@@ -1,0 +1,1 @@
+"""Every workaround for aiokafka and Faust. Each has a test that fails if the library changes."""

@@ -1,0 +1,1 @@
+"""The oracle consumer, which publishes the competitive ratio of each finished auction."""

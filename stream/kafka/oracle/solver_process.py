@@ -1,0 +1,64 @@
+"""Works out one auction's report in a process of its own.
+
+A solver holds the interpreter for seconds and cannot be interrupted. Apart, it cannot starve the
+oracle's heartbeats, a revoked partition can end it at once, and its memory is given back.
+"""
+
+import asyncio
+import sys
+from collections.abc import AsyncIterable
+from contextlib import suppress
+
+from stream.events import Report
+from stream.events.codec import decode_report, encode
+from stream.processes import die_with_parent
+
+_COST, _DECISION = b"c", b"d"
+
+
+async def solve_apart(
+    auction: str, costs: AsyncIterable[bytes], decisions: AsyncIterable[bytes], time_limit: float
+) -> Report:
+    """The auction's report, from the values of its cost and decision records."""
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", __name__, auction.encode().hex(), str(time_limit)),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=die_with_parent(),
+    )
+    assert process.stdin is not None
+    try:
+        with suppress(BrokenPipeError, ConnectionResetError):
+            for tag, values in ((_COST, costs), (_DECISION, decisions)):
+                async for value in values:
+                    process.stdin.write(tag + value.replace(b"\n", b"\n" + tag) + b"\n")
+                    await process.stdin.drain()
+        process.stdin.close()
+        output, _ = await process.communicate()
+    finally:
+        if process.returncode is None:
+            process.kill()
+            await process.wait()
+    if process.returncode:
+        return Report(auction=auction, problems=[f"the solver stopped with {process.returncode}"])
+    return decode_report(output.splitlines()[-1])  # A plug-in may have printed before it.
+
+
+def _main(auction: str, time_limit: float) -> None:
+    from stream.verdict import Evidence
+
+    evidence = Evidence(auction)
+    try:
+        for line in sys.stdin.buffer:
+            if line[1:].strip():
+                (evidence.take_cost if line[:1] == _COST else evidence.take_decision)(line[1:])
+        report = evidence.report(time_limit)
+    except Exception as error:
+        report = Report(auction=auction, problems=[f"{type(error).__name__}: {error}"[:400]])
+    sys.stdout.flush()
+    sys.stdout.buffer.write(b"\n" + encode(report))
+
+
+if __name__ == "__main__":
+    _main(bytes.fromhex(sys.argv[1]).decode(), float(sys.argv[2]))

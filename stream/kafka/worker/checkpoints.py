@@ -1,0 +1,141 @@
+"""A partition's state as records of the checkpoint topic.
+
+A checkpoint is a snapshot followed by the changes of each later commit. They are cut into parts
+that fit a record, and the parts are keyed 0, 1, 2 and so on. A new snapshot starts again at 0, so
+compaction drops what it replaces, and the state is always all that follows the last part 0.
+
+A part's value is a line of JSON, `{"version": 1, "more": false}`, and then its bytes. The line of
+a save's last part also has `ends`: how the other topics ended once that save was committed.
+"""
+
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+from pydantic_core import to_json
+
+from stream.auction.auctions import Auctions
+from stream.auction.state import SavedAuctions
+from stream.errors import DescentError
+from stream.events.codec import explained
+from stream.kafka.settings import Topic
+
+VERSION = 1
+PART_BYTES = 500_000
+SNAPSHOT_AFTER_BYTES = 1_000_000
+
+_LAST, _MORE = (json.dumps({"version": VERSION, "more": m}).encode() + b"\n" for m in (False, True))
+_SAVED = TypeAdapter(SavedAuctions)
+
+BARRIER = (b"barrier", _LAST)
+"""A new owner commits this and reads up to it, and has then seen every earlier commit."""
+
+
+class CheckpointError(DescentError):
+    """The checkpoint is damaged, or of a newer format."""
+
+
+class Tail(NamedTuple):
+    """The end of an output partition: it has exactly `records` records from `offset` on.
+
+    It counts from a record of an earlier commit, so it can be written beside the records that it
+    counts, before their offsets are known.
+    """
+
+    offset: int
+    records: int
+
+
+@dataclass(slots=True)
+class Ends:
+    """What a restore compares with the input and output topics, to notice a lost tail."""
+
+    outputs: dict[Topic, Tail]
+    last_input: tuple[int, int] | None = None
+    """The offset and the CRC-32 of the last record that was applied."""
+
+
+_ENDS = TypeAdapter(Ends)
+
+
+class Checkpoint:
+    """One partition's checkpoint: `feed` it its records, `load` once, then `save` each commit."""
+
+    def __init__(self) -> None:
+        self.offset = 0
+        """The next input offset, as of the last save."""
+        self.ends = Ends({})
+        """Saved with the state. Checkpoints of the first release have none."""
+        self._parts: list[tuple[bool, bytes]] = []
+        self._broken = False
+        self._next_part = 0
+        self._snapshot_bytes = 0
+        self._change_bytes = 0
+
+    def feed(self, key: bytes | None, value: bytes | None) -> None:
+        line, _, body = (value or b"").partition(b"\n")
+        try:
+            header = json.loads(line)
+            if header["version"] > VERSION:
+                raise CheckpointError(
+                    f"checkpoint format version {header['version']} is newer than this "
+                    f"release's {VERSION}; upgrade the worker"
+                )
+            if key == BARRIER[0]:
+                return
+            number, more = int(key or b""), header["more"]
+            self.ends = _ENDS.validate_python(header.get("ends", {"outputs": {}}))
+        except (ValueError, TypeError, KeyError):
+            raise CheckpointError(
+                "the checkpoint topic holds a record that no worker wrote"
+            ) from None
+        if number == 0:
+            self._parts, self._broken = [], False
+        self._broken |= number != len(self._parts)
+        self._parts.append((more, body))
+
+    def load(self) -> SavedAuctions | None:
+        """The state as of the last save that was fed, or None if the topic held nothing."""
+        if not self._parts:
+            return None
+        if self._broken or self._parts[-1][0]:
+            raise CheckpointError("parts of the checkpoint are missing: it was lost to retention")
+        state, pieces = None, []
+        for more, body in self._parts:
+            pieces.append(body)
+            if more:
+                continue
+            payload, pieces = b"".join(pieces), []
+            with explained(lambda fault: CheckpointError(f"the checkpoint is damaged: {fault}")):
+                saved = _SAVED.validate_json(payload)
+            if state is None:
+                state, self._snapshot_bytes = saved, len(payload)
+            else:
+                state.absorb(saved)
+                self._change_bytes += len(payload)
+        assert state is not None
+        self._next_part, self._parts = len(self._parts), []
+        self.offset = state.offset
+        return state
+
+    def save(self, auctions: Auctions) -> list[tuple[bytes, bytes]]:
+        """The records that bring the checkpoint up to date.
+
+        A snapshot is due only when the changes outweigh the last one twice over. So on average a
+        commit costs what it changed, and a restore reads a few times the state at most.
+        """
+        due = self._change_bytes > max(SNAPSHOT_AFTER_BYTES, 2 * self._snapshot_bytes)
+        whole = due or not self._next_part
+        payload = to_json(auctions.save(whole=whole))
+        if whole:
+            self._next_part, self._snapshot_bytes, self._change_bytes = 0, len(payload), 0
+        else:
+            self._change_bytes += len(payload)
+        self.offset, records = auctions.offset, []
+        last = to_json({"version": VERSION, "more": False, "ends": self.ends}) + b"\n"
+        for start in range(0, len(payload), PART_BYTES):
+            header = _MORE if start + PART_BYTES < len(payload) else last
+            records.append((b"%d" % self._next_part, header + payload[start : start + PART_BYTES]))
+            self._next_part += 1
+        return records

@@ -1,0 +1,184 @@
+"""The Faust processor: the agent takes records, the auctions apply them, one transaction commits.
+
+The transaction holds the outputs, the changes to the state with the next input offset, and an
+`expire` for each offer that has timed out. So outputs and state are never apart. After any error
+the processor is ahead of the log, and must be thrown away.
+
+There is one exception to this path. A record that the agent cannot apply at once is read from the
+log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore,
+and a backlog, since Faust's cost for a record is several times the auctions'.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from time import monotonic
+from zlib import crc32
+
+from aiokafka import ConsumerRecord
+from faust import App
+from faust.types import Message, StreamT
+
+from stream.events import Offer, Output
+from stream.events.codec import OUTPUT_ENCODERS, encode
+from stream.kafka.clients.commit import Committer, KeyValue
+from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.clients.workarounds.for_faust import Cursor
+from stream.kafka.service import metrics
+from stream.kafka.settings import Topic
+from stream.kafka.topics import TOPIC_OF
+from stream.kafka.worker.checkpoints import Tail
+from stream.kafka.worker.expiry_timers import ExpiryTimers
+from stream.kafka.worker.restore import Restored
+
+EVENTS_PER_COMMIT = 20_000
+_BACKLOG_RECORDS = 50
+_TICK_SECONDS = 0.1
+# The checkpoint holds the offset that counts. The group's copy only tells Faust and lag monitors
+# roughly where we are, and costs two more requests, so most commits leave it out.
+_GROUP_OFFSET_SECONDS = 1.0
+
+
+def add_agent(app: App, topic: str, processors: Mapping[int, "Processor"]) -> None:
+    """Define the Faust agent. `processors` holds the partitions that have been restored."""
+
+    @app.agent(app.topic(topic, acks=False))
+    async def run_auctions(stream: StreamT[bytes]) -> None:
+        async for event in stream.events():
+            if processor := processors.get(event.message.partition):
+                processor.take(event.message)
+
+
+class Processor:
+    """One partition's auctions, with all that they have done since the last commit."""
+
+    def __init__(
+        self,
+        state: Restored,
+        committer: Committer,
+        reader: PartitionReader,
+        check_partition_count: Callable[[], Awaitable[None]],
+    ) -> None:
+        self.auctions, self._checkpoint = state.auctions, state.checkpoint
+        self.committed = state.checkpoint.offset
+        self.committing = asyncio.Lock()
+        self._committer, self._reader = committer, reader
+        self._check_partition_count = check_partition_count
+        self._timers = ExpiryTimers(self.auctions, datetime.now(UTC))
+        self._wake = asyncio.Event()
+        self._failure: Exception | None = None
+        self._known_end = 0
+        self._events = 0
+        self._first_applied: datetime | None = None
+        self._last_applied: Message | ConsumerRecord | None = None
+        self._group_offset, self._group_offset_sent = -1, 0.0
+
+    def take(self, record: Message) -> None:
+        """Apply a record from Faust, or leave it to `catch_up`.
+
+        It never waits, since that would stall the one agent, and with it every other partition.
+        """
+        if record.offset != self.auctions.offset or self._events >= EVENTS_PER_COMMIT:
+            # Transaction markers leave holes, and so do records that Faust skipped in a rebalance.
+            # Only reading the log tells the two apart.
+            self.note_end(record.offset + 1)
+        else:
+            try:
+                self._apply(record)
+            except Exception as error:  # Faust would restart the agent, and go on.
+                self._failure = error
+        self._wake.set()
+
+    async def run(self, cursor: Cursor) -> None:
+        """Commit whatever has piled up, as soon as the last commit is done."""
+        loop = asyncio.get_running_loop()
+        while True:
+            self._wake.clear()
+            if (fetched_end := cursor.end()) > self.auctions.offset + _BACKLOG_RECORDS:
+                self.note_end(fetched_end)
+                await cursor.skip_to(fetched_end)
+            await self.catch_up()
+            await self.commit()
+            tick = loop.call_later(_TICK_SECONDS, self._wake.set)
+            await self._wake.wait()
+            tick.cancel()
+
+    async def commit(self) -> None:
+        """Publish the outputs, the checkpoint and the expiries in one transaction."""
+        if self._failure:
+            raise self._failure
+        offset, began = self.auctions.offset, monotonic()
+        expired = self._timers.due(datetime.now(UTC))
+        tell_group = (
+            self._group_offset != offset
+            and began - self._group_offset_sent >= _GROUP_OFFSET_SECONDS
+        )
+        if offset == self.committed and not expired and not tell_group:
+            return
+
+        # The agent goes on while this waits for Kafka, so all of the commit is gathered first.
+        outputs: defaultdict[Topic, list[Output]] = defaultdict(list)
+        for event in self.auctions.take_outputs():
+            outputs[TOPIC_OF[type(event)]].append(event)
+        records = {topic: _encoded(events) for topic, events in outputs.items()}
+        if offset != self.committed:
+            records["checkpoints"] = self._save(outputs)
+        if expired:
+            records["input"] = ((event.auction.encode(), encode(event)) for event in expired)
+        events, self._events = self._events, 0
+        first_applied, self._first_applied = self._first_applied, None
+        misrouted, self.auctions.misrouted = self.auctions.misrouted, False
+
+        async with self.committing:
+            if misrouted:  # The record may be right, and the partition count wrong.
+                await self._check_partition_count()
+            await self._committer.commit(records, {"input": offset} if tell_group else None)
+
+        self.committed = offset
+        for topic in outputs:
+            self._checkpoint.ends.outputs[topic] = Tail(self._committer.last_offsets[topic], 1)
+        if first_applied:
+            offers = (event for event in outputs.get("offers", ()) if isinstance(event, Offer))
+            self._timers.start(offers, delay=datetime.now(UTC) - first_applied)
+        if tell_group:
+            self._group_offset, self._group_offset_sent = offset, began
+        metrics.count_commit(events, outputs, monotonic() - began)
+
+    def note_end(self, end: int) -> None:
+        """Learn that the log's committed records reach at least this far."""
+        self._known_end = max(self._known_end, end)
+
+    async def catch_up(self) -> None:
+        """Apply all that the log is known to hold, reading it directly."""
+        auctions, end = self.auctions, self._known_end
+        if end <= auctions.offset:
+            return
+        async for batch in self._reader.read(auctions.offset, end):
+            for record in batch:
+                if self._events >= EVENTS_PER_COMMIT:
+                    await self.commit()
+                if record.offset >= auctions.offset:
+                    self._apply(record)
+        auctions.offset = max(auctions.offset, end)
+
+    def _apply(self, record: Message | ConsumerRecord) -> None:
+        now, self._last_applied = datetime.now(UTC), record
+        self._first_applied = self._first_applied or now
+        self._events += self.auctions.apply(record.offset, record.key, record.value, now)
+
+    def _save(self, outputs: Mapping[Topic, Sequence[Output]]) -> Iterator[KeyValue]:
+        """The checkpoint's records, with the ends that the topics will have after this commit."""
+        ends = self._checkpoint.ends
+        for topic, events in outputs.items():
+            offset, records = ends.outputs[topic]
+            ends.outputs[topic] = Tail(offset, records + len(events))
+        if last := self._last_applied:
+            ends.last_input = last.offset, crc32(last.value or b"")
+        return iter(self._checkpoint.save(self.auctions))
+
+
+def _encoded(events: Sequence[Output]) -> Iterator[KeyValue]:
+    for event in events:
+        key = None if event.auction is None else event.auction.encode()
+        yield key, OUTPUT_ENCODERS[type(event)](event)
