@@ -46,14 +46,14 @@ async def solve_apart(
 
 
 def _main(auction: str, time_limit: float) -> None:
-    from stream.verdict import Evidence
+    from stream.ratio import RatioCheck
 
-    evidence = Evidence(auction)
+    check = RatioCheck(auction)
     try:
         for line in sys.stdin.buffer:
             if line[1:].strip():
-                (evidence.take_cost if line[:1] == _COST else evidence.take_decision)(line[1:])
-        report = evidence.report(time_limit)
+                (check.take_cost if line[:1] == _COST else check.take_decision)(line[1:])
+        report = check.report(time_limit)
     except Exception as error:
         report = Report(auction=auction, problems=[f"{type(error).__name__}: {error}"[:400]])
     sys.stdout.flush()

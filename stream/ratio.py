@@ -1,4 +1,4 @@
-"""The oracle's judgement of one auction, from its decisions and the true costs.
+"""The competitive ratio of one auction, from its decisions and the true costs.
 
 The value and the spend are worked out again here, and compared with the worker's.
 """
@@ -28,7 +28,7 @@ _NO_COST = f"{MISSING}: agents that arrived with no cost"
 
 
 @dataclass
-class Evidence:
+class RatioCheck:
     """What the oracle has read of one auction. Give it every cost, then every decision."""
 
     auction: str

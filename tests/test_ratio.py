@@ -10,8 +10,8 @@ from stream.agents import Agent
 from stream.events import Decision, MarketHeader
 from stream.events.codec import encode
 from stream.market import Market
+from stream.ratio import RatioCheck
 from stream.simulation import play
-from stream.verdict import Evidence
 
 MARKET = Market("coverage", [Agent(n, covers=(n, "z" + n)) for n in "abc"], [0, 0, 0])
 OPENING = MARKET.opening(10, "spring", mechanism="fixed-rate", rate=2)
@@ -21,13 +21,13 @@ LATE = Decision("spring", 5, "d", 4, "skipped")
 
 
 def problems(events, agents=MARKET.agents):
-    evidence = Evidence("spring")
+    check = RatioCheck("spring")
     header = MarketHeader(auction="spring", budget=10, agents=3, valuation="coverage")
     for line in (encode(header), *(cost_line("spring", agent, 0) for agent in agents)):
-        evidence.take_cost(line)
+        check.take_cost(line)
     for event in events:
-        evidence.take_decision(encode(event))
-    return evidence.report(time_limit=0).problems
+        check.take_decision(encode(event))
+    return check.report(time_limit=0).problems
 
 
 def test_honest_decisions_have_no_problem():
