@@ -5,28 +5,28 @@ import os
 import sys
 from collections.abc import Sequence
 from pkgutil import resolve_name
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 from stream.errors import DescentError, InputError
 
 # In the order of --help. Only the command that runs is imported, which keeps start-up quick.
 COMMANDS = {
-    "demo": "stream.cli.demo:demo",
-    "replay": "stream.cli.replay:replay",
-    "simulate": "stream.cli.simulate:simulate",
-    "compare": "stream.cli.compare:compare",
-    "opt": "stream.cli.opt:opt",
-    "generate": "stream.cli.generate:generate",
-    "broker": "stream.cli.services:broker",
-    "worker": "stream.cli.services:worker",
-    "oracle": "stream.cli.services:oracle",
-    "open": "stream.cli.live:open_auction",
-    "close": "stream.cli.live:close",
-    "status": "stream.cli.status:status",
-    "watch": "stream.cli.status:watch",
-    "record": "stream.cli.archive:record",
-    "audit": "stream.cli.archive:audit",
-    "schema": "stream.cli.archive:schema",
+    "demo": "stream.cli.commands.demo:demo",
+    "replay": "stream.cli.commands.replay:replay",
+    "simulate": "stream.cli.commands.simulate:simulate",
+    "compare": "stream.cli.commands.compare:compare",
+    "opt": "stream.cli.commands.opt:opt",
+    "generate": "stream.cli.commands.generate:generate",
+    "broker": "stream.cli.commands.services:broker",
+    "worker": "stream.cli.commands.services:worker",
+    "oracle": "stream.cli.commands.services:oracle",
+    "open": "stream.cli.commands.lifecycle:open_auction",
+    "close": "stream.cli.commands.lifecycle:close",
+    "status": "stream.cli.commands.status:status",
+    "watch": "stream.cli.commands.status:watch",
+    "record": "stream.cli.commands.events:record",
+    "audit": "stream.cli.commands.events:audit",
+    "schema": "stream.cli.commands.events:schema",
 }
 
 _HELP = ["-h", "--help"]
@@ -70,11 +70,20 @@ def run(arguments: Sequence[str]) -> int:
 def _dispatch(arguments: Sequence[str]) -> int:
     import typer
 
-    from stream.cli.root import root
+    def descent(
+        version: Annotated[
+            bool,
+            typer.Option("--version", help="Show the version.", callback=_version, is_eager=True),
+        ] = False,
+    ) -> None:
+        """Posted-price auctions under a hard budget, on Kafka.
+
+        Each agent gets one take-it-or-leave-it price, and payments never exceed the budget.
+        """
 
     # The command is invoked without Typer's own handlers, whose tracebacks can show locals.
     app = typer.Typer(add_completion=False, context_settings={"help_option_names": _HELP})
-    app.callback()(root)
+    app.callback()(descent)
     first = arguments[0] if arguments else None
     for name, path in COMMANDS.items():
         if name == first or first not in (*COMMANDS, "--version"):
@@ -98,8 +107,18 @@ def _dispatch(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        import typer
+
+        typer.echo(f"descent {version('repeated-descent')}")
+        raise typer.Exit
+
+
 def _fail(message: object, code: int) -> int:
-    from stream.cli import terminal
+    from stream.cli.output import terminal
 
     terminal.error(message)
     return code

@@ -8,7 +8,7 @@ import pytest
 from aiokafka.admin import NewTopic
 
 from producers.client import Client
-from stream.cli.live import refuse_taken_id
+from stream.cli.running.lookup import refuse_taken_id
 from stream.errors import DescentError, InputError
 from stream.events import Open
 from stream.kafka.clients.cluster import admin_client

@@ -4,8 +4,8 @@ import typer
 from typer.testing import CliRunner
 
 from producers.logs import LogOptions
-from stream.cli.groups import flag_groups
-from stream.cli.log_options import LogFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.log import LogFlags
 
 
 def market_from(*arguments, stdin=None):

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from stream.cli import terminal
-from stream.cli.groups import flag_groups
-from stream.cli.log_options import LogFlags
-from stream.cli.presenting import present
-from stream.cli.run_options import ReportFlags, RunFlags, runs_flag
-from stream.cli.steps import find_bounds, read_market, repeat_all, title_of
-from stream.cli.terms_options import PricingFlags, warn_outside_class
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.log import LogFlags
+from stream.cli.options.run import ReportFlags, RunFlags, runs_flag
+from stream.cli.options.terms import PricingFlags, warn_outside_class
+from stream.cli.output import terminal
+from stream.cli.output.results import show_results
+from stream.cli.running.in_process import find_bounds, read_market, repeat_all, title_of
 from stream.errors import InputError
 from stream.events import Open
 from stream.experiments import best_fixed_rate
@@ -64,7 +64,8 @@ def compare(
     trials = repeat_all(market, [*openings, yardstick], runs, run, traced=bool(outputs.report))
     trials[-1] = replace(trials[-1], hindsight=True)
     opt = find_bounds(market, yardstick, run)
-    present([Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)], outputs)
+    study = Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)
+    show_results([study], json=outputs.json, report=outputs.report)
 
 
 def _fitting(market: Market, pricing: PricingFlags) -> list[str]:

@@ -9,22 +9,20 @@ import typer
 from producers.client import opening_events
 from producers.replay import publish_costs
 from producers.wire import check_sizes
-from stream.cli import terminal
-from stream.cli.cluster_flags import ClusterFlags, run_on_kafka
-from stream.cli.groups import flag_groups
-from stream.cli.live import refuse_taken_id
-from stream.cli.log_options import LogFlags
-from stream.cli.presenting import present
-from stream.cli.private_pipeline import Pipeline, private_pipeline
-from stream.cli.run_options import OutputFlags, RunFlags
-from stream.cli.steps import find_bounds, read_market, title_of
-from stream.cli.terms_options import TermsFlags
-from stream.cli.through_kafka import ask_oracle, connected, run_trial
+from stream.cli.options.cluster import ClusterFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.log import LogFlags
+from stream.cli.options.run import OutputFlags, RunFlags
+from stream.cli.options.terms import TermsFlags
+from stream.cli.output import terminal
+from stream.cli.output.results import show_results
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.in_process import find_bounds, read_market, title_of
+from stream.cli.running.lookup import refuse_taken_id
+from stream.cli.running.on_kafka import ANSWER_SECONDS, ask_oracle, connected, run_trial
+from stream.cli.running.private_pipeline import Pipeline, private_pipeline
 from stream.events.costs import Bounds
 from stream.report import Study, Trial
-
-# Simulated sellers always answer. An expiry could only make the result hang on a slow machine.
-ANSWER_SECONDS = 24 * 3600
 
 
 @flag_groups
@@ -89,4 +87,5 @@ def replay(
     if opt is None and not run.no_opt:
         terminal.note("no oracle gave OPT, so it is worked out here")
         opt = find_bounds(market, opening, run)
-    present([Study(title_of(source), market, [trial], opt, run.shuffle, log.warnings)], outputs)
+    study = Study(title_of(source), market, [trial], opt, run.shuffle, log.warnings)
+    show_results([study], json=outputs.json, report=outputs.report)

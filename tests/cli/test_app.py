@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from stream.cli import steps
+from stream.cli.running import in_process
 from stream.errors import DescentError
 
 DESCENT = [sys.executable, "-m", "stream"]
@@ -92,7 +92,7 @@ def test_a_failed_run_keeps_the_earlier_output(
     def play(*arguments, **options):
         raise failure
 
-    monkeypatch.setattr(steps, "play", play)
+    monkeypatch.setattr(in_process, "play", play)
     Path("out.csv").write_text("earlier")
     ran = descent("simulate", four, "--budget", 5, "--seed", 1, "--decisions", "out.csv")
     assert (ran.code, ran.out, ran.err.splitlines()[-1]) == (code, "", last_line)
@@ -122,12 +122,13 @@ def test_help_shows_no_value_after_a_switch(descent, command):
 def test_start_up_loads_nothing_heavy_and_a_traceback_shows_no_locals(four):
     script = f"""
 import sys
-from stream.cli import app, steps
+from stream.cli import app
+from stream.cli.running import in_process
 def play(*arguments, **options):
     password = "hunter" + "2"
     heavy = {{"scipy", "faust", "aiokafka", "jinja2"}} & set(sys.modules)
     raise RuntimeError(f"a bug, with {{heavy or 'nothing'}} loaded")
-steps.play = play
+in_process.play = play
 sys.argv = ["descent", "simulate", {str(four)!r}, "--budget", "5"]
 app.main()
 """

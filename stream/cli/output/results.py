@@ -1,11 +1,4 @@
-"""From decisions and results to what the user gets, wherever the auction ran.
-
-with recording(opening, outputs.decisions) as recorder:
-    for decision in decisions:
-        recorder.add(decision)
-trial = Trial(opening, [result], recorder.trace)
-present([Study(title, market, [trial], opt)], outputs)
-"""
+"""The results of a run: the CSV file of decisions, the table or JSON, and the HTML report."""
 
 import re
 import shutil
@@ -16,9 +9,8 @@ from pathlib import Path
 from typing import IO
 
 from producers.logs import formula_safe
-from stream.cli import terminal
-from stream.cli.files import writing
-from stream.cli.run_options import ReportFlags
+from stream.cli.output import terminal
+from stream.cli.output.files import writing
 from stream.events import Decision, Open
 from stream.report import Study, Trace
 from stream.report.advice import advice
@@ -68,23 +60,20 @@ def recording(opening: Open, decisions: Path | None = None) -> Iterator[Recorder
             shutil.copyfileobj(spool, file)
 
 
-def present(studies: Sequence[Study], outputs: ReportFlags, *, side_by_side: bool = False) -> None:
-    """Print the table or the JSON, say why little was bought, and write the HTML report.
-
-    `side_by_side` gives even one trial the JSON shape of several.
-    """
+def show_results(studies: Sequence[Study], *, json: bool, report: Path | None) -> None:
+    """Print the table or the JSON, say why little was bought, and write the HTML report."""
     trials = [(study, trial) for study in studies for trial in study.trials]
     try:
-        if outputs.json:
-            terminal.show_json(record(studies, side_by_side=side_by_side))
+        if json:
+            terminal.show_json(record(studies))
         else:
             terminal.show(tabulate(studies, terminal.width()))
     finally:  # A reader who closes the pipe early still gets the file.
-        if outputs.report:
+        if report:
             from stream.report.page import render
 
             page = render(studies)
-            with writing(outputs.report) as file:
+            with writing(report) as file:
                 file.write(page)
 
     causes: dict[str, list[str]] = {}
@@ -93,5 +82,5 @@ def present(studies: Sequence[Study], outputs: ReportFlags, *, side_by_side: boo
             causes.setdefault(cause, []).append(trial.name)
     for cause, names in causes.items():
         terminal.note(f"{', '.join(names)}: {cause}" if len(trials) > 1 else cause)
-    if outputs.report:
-        terminal.note(f"wrote the report to {outputs.report}")
+    if report:
+        terminal.note(f"wrote the report to {report}")

@@ -8,14 +8,13 @@ import typer
 
 from producers.generate import generate
 from producers.replay import publish_costs
-from stream.cli import terminal
-from stream.cli.cluster_flags import run_on_kafka
-from stream.cli.presenting import present
-from stream.cli.private_pipeline import Pipeline, private_pipeline
-from stream.cli.replay import ANSWER_SECONDS
-from stream.cli.run_options import Json, ReportFlags, RunFlags
-from stream.cli.steps import find_bounds, play_once
-from stream.cli.through_kafka import ask_oracle, connected, run_trial
+from stream.cli.options.run import Json, ReportFlags, RunFlags
+from stream.cli.output import terminal
+from stream.cli.output.results import show_results
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.in_process import find_bounds, play_once
+from stream.cli.running.on_kafka import ANSWER_SECONDS, ask_oracle, connected, run_trial
+from stream.cli.running.private_pipeline import Pipeline, private_pipeline
 from stream.events import Open
 from stream.events.costs import Bounds
 from stream.kafka.local.jars import NoLocalKafkaError
@@ -59,7 +58,7 @@ def demo(
             e.study([play_once(e.market, o) for o in e.openings], None, "in process with no broker")
             for e in exhibits
         ]
-    present(studies, outputs)
+    show_results(studies, json=json, report=outputs.report)
 
 
 def _exhibit(valuation: str, seed: int) -> Exhibit:

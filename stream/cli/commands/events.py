@@ -11,11 +11,12 @@ from producers import recording
 from producers.client import Client
 from producers.logs import write_log
 from producers.logs.formats.files import STANDARD_STREAM
-from stream.cli import terminal
-from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
-from stream.cli.files import check_outputs
-from stream.cli.groups import flag_groups
-from stream.cli.live import find_auction
+from stream.cli.options.cluster import AuctionFlags, ClusterFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.output import terminal
+from stream.cli.output.files import check_outputs
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.lookup import find_auction
 from stream.events.schema import event_schema
 from stream.kafka.audit import outputs as auditing
 from stream.plurals import counted

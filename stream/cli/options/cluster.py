@@ -1,21 +1,15 @@
 """The flags that name a cluster and an auction on it."""
 
-import asyncio
-import logging
-import signal
-from collections.abc import Coroutine
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stream.errors import DescentError, InputError
+from stream.errors import InputError
 
 if TYPE_CHECKING:
     from stream.kafka.settings import KafkaSettings
-
-T = TypeVar("T")
 
 
 def _option(*names: str, text: str, **more: Any) -> Any:
@@ -69,25 +63,3 @@ class AuctionFlags:
         if auction := self.given():
             return auction
         raise InputError("name the auction, as an argument or with --auction")
-
-
-def interrupt_on_sigterm() -> None:
-    """Treat SIGTERM and a closed terminal as Ctrl-C, so that they too clean up."""
-    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # As a shell leaves a background job.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is signal.SIG_DFL:
-            signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
-
-
-def run_on_kafka(work: Coroutine[Any, Any, T]) -> T:
-    """Run a command's Kafka work. A client's error becomes one line."""
-    from aiokafka.errors import KafkaError
-
-    if not logging.root.handlers:
-        logging.root.addHandler(logging.NullHandler())  # aiokafka logs every retry as an error.
-    interrupt_on_sigterm()
-    try:
-        return asyncio.run(work)
-    except (KafkaError, TimeoutError) as error:
-        raise DescentError(f"Kafka failed: {str(error) or 'it timed out'}") from error

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from stream.cli import terminal
-from stream.cli.cluster_flags import interrupt_on_sigterm
+from stream.cli.output import terminal
+from stream.cli.running.event_loop import interrupt_on_sigterm
 from stream.errors import DescentError
 from stream.kafka.local.broker import last_error, local_broker
 from stream.kafka.local.jars import kafka_jars

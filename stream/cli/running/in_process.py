@@ -5,10 +5,10 @@ from pathlib import Path
 
 from producers.logs import Log
 from producers.logs.formats.files import STANDARD_STREAM
-from stream.cli import terminal
-from stream.cli.log_options import LogFlags
-from stream.cli.presenting import recording
-from stream.cli.run_options import RunFlags
+from stream.cli.options.log import LogFlags
+from stream.cli.options.run import RunFlags
+from stream.cli.output import terminal
+from stream.cli.output.results import recording
 from stream.events import Decision, Open
 from stream.events.costs import Bounds
 from stream.experiments import repeat_each

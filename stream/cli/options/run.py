@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from stream.cli.files import check_outputs
-from stream.cli.log_options import LogFlags
+from stream.cli.options.log import LogFlags
+from stream.cli.output.files import check_outputs
 from stream.errors import InputError
 
 MOST_RUNS = 100_000

@@ -12,11 +12,12 @@ from rich.text import Text
 
 from producers.client import Client
 from stream.auction.rules import read_rules
-from stream.cli import terminal
-from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
-from stream.cli.groups import flag_groups
-from stream.cli.live import find_auction, warn_without_worker
-from stream.cli.run_options import Json
+from stream.cli.options.cluster import AuctionFlags, ClusterFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.run import Json
+from stream.cli.output import terminal
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.lookup import find_auction, warn_without_worker
 from stream.events import Decision, Open, Outcome, Output
 from stream.kafka.history.outputs import OutputReader
 from stream.kafka.history.totals import Totals

@@ -8,8 +8,8 @@ import typer
 
 from producers.logs import write_log
 from producers.logs.formats.files import STANDARD_STREAM
-from stream.cli import terminal
-from stream.cli.files import check_outputs
+from stream.cli.output import terminal
+from stream.cli.output.files import check_outputs
 
 
 def _flag(metavar: str, description: str, *names: str) -> Any:

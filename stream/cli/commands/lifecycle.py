@@ -1,29 +1,25 @@
 """`descent open` and `close`: start and end a live auction."""
 
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from aiokafka.errors import KafkaError
 
 from producers.client import Client, opening_events
 from producers.logs import LogOptions
 from producers.logs.diagnostics import Diagnostics as Remarks
 from producers.logs.market.demand import read_live_demand
 from producers.logs.market.valuation import valuation_from_flags
-from stream.cli import terminal
-from stream.cli.cluster_flags import AuctionFlags, ClusterFlags, run_on_kafka
-from stream.cli.groups import flag_groups
-from stream.cli.terms_options import TermsFlags
-from stream.errors import DescentError, InputError
+from stream.cli.options.cluster import AuctionFlags, ClusterFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.terms import TermsFlags
+from stream.cli.output import terminal
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.lookup import id_taken, look_up_id, require_auction, warn_without_worker
 from stream.events import Input, Open
 from stream.events.inputs import DEFAULT_ANSWER_SECONDS
-from stream.kafka.clients.cluster import is_running
-from stream.kafka.history.feed import Feed
 from stream.kafka.history.lookup import Lookup, look_up
-from stream.kafka.settings import KafkaSettings
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -93,7 +89,7 @@ def close(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
         async with Client(settings) as client:
             found = await look_up(feed := client.feed(auction))
             if not found.doubt:  # In doubt it is sent: closing an unknown id changes nothing.
-                _require(feed, found)
+                require_auction(feed, found)
             await client.close(auction)
             if found.doubt:
                 terminal.warn(f"cannot tell whether auction {auction!r} exists: {found.doubt}")
@@ -102,25 +98,6 @@ def close(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
 
     done = "closed" if run_on_kafka(send()) else "sent a close for"
     terminal.show([terminal.literal(f"{done} {auction}")])
-
-
-async def find_auction(feed: Feed) -> Lookup:
-    """Raise unless the auction exists."""
-    return _require(feed, await look_up(feed))
-
-
-async def refuse_taken_id(client: Client, auction: str) -> None:
-    if (await _look_up_id(client, auction)).exists:
-        raise _taken(auction)
-
-
-async def warn_without_worker(settings: KafkaSettings) -> None:
-    with suppress(KafkaError):  # Not every user may describe the group.
-        if not await is_running(settings, "worker"):
-            terminal.warn(
-                f"no worker is running for {settings.prefix}.*, "
-                "so no event takes effect until `descent worker` starts"
-            )
 
 
 async def _open(client: Client, events: list[Input], *, any_seed: bool) -> int:
@@ -133,35 +110,9 @@ async def _open(client: Client, events: list[Input], *, any_seed: bool) -> int:
             return opening.seed
         if found.opening and found.is_repeated_by(opening, any_seed=any_seed):
             return found.opening.seed
-        raise _taken(opening.auction)
+        raise id_taken(opening.auction)
 
     # The same terms again are a retry, which may have demand parts still to deliver.
-    before = await _look_up_id(client, opening.auction)
+    before = await look_up_id(client, opening.auction)
     await client.send(opening.model_copy(update={"seed": seed_of(before)}), *parts)
-    return seed_of(await _look_up_id(client, opening.auction))  # Another may have come first.
-
-
-async def _look_up_id(client: Client, auction: str) -> Lookup:
-    """Raises rather than call an id free while a part of the input is hidden."""
-    feed = client.feed(auction)
-    found = await look_up(feed)
-    if not found.exists and (hidden := feed.open_transactions.get("input")):
-        raise DescentError(
-            f"cannot tell whether the auction id {auction!r} is taken: {hidden}. A retry is safe"
-        )
-    if found.doubt:
-        terminal.warn(f"an auction that made no offer may have the id {auction!r}: {found.doubt}")
-    return found
-
-
-def _require(feed: Feed, found: Lookup) -> Lookup:
-    auction = feed.auction
-    if found.doubt:
-        raise DescentError(f"cannot tell whether auction {auction!r} exists: {found.doubt}")
-    if not found.exists:
-        raise InputError(f"there is no auction {auction!r} in {feed.settings.topic('input')}")
-    return found
-
-
-def _taken(auction: str) -> InputError:
-    return InputError(f"the auction id {auction!r} is taken, and an id is never used twice")
+    return seed_of(await look_up_id(client, opening.auction))  # Another may have come first.

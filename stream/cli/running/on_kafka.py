@@ -9,9 +9,9 @@ from typing import Any, Literal, TypeVar
 
 from producers.client import Client
 from producers.replay import replay, wait_for_report
-from stream.cli import terminal
-from stream.cli.presenting import recording
-from stream.cli.private_pipeline import Pipeline
+from stream.cli.output import terminal
+from stream.cli.output.results import recording
+from stream.cli.running.private_pipeline import Pipeline
 from stream.errors import DescentError
 from stream.events import Decision, Open
 from stream.events.costs import Bounds
@@ -22,6 +22,8 @@ from stream.report import Trial
 
 T = TypeVar("T")
 
+# Simulated sellers always answer. An expiry could only make the result hang on a slow machine.
+ANSWER_SECONDS = 24 * 3600
 _WORKER_SECONDS = 20
 _PRIVATE_WORKER_SECONDS = 120
 _ORACLE_SECONDS = 30

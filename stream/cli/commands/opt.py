@@ -1,11 +1,11 @@
 """`descent opt`: the offline optimum."""
 
-from stream.cli import terminal
-from stream.cli.groups import flag_groups
-from stream.cli.log_options import LogFlags
-from stream.cli.run_options import Json, TimeLimit
-from stream.cli.steps import find_optimum, read_market, title_of
-from stream.cli.terms_options import Budget, read_budget
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.log import LogFlags
+from stream.cli.options.run import Json, TimeLimit
+from stream.cli.options.terms import Budget, read_budget
+from stream.cli.output import terminal
+from stream.cli.running.in_process import find_optimum, read_market, title_of
 from stream.events.costs import Bounds
 from stream.money import format_money, to_decimal
 from stream.plurals import counted

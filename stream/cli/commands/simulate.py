@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from stream.cli import terminal
-from stream.cli.groups import flag_groups
-from stream.cli.log_options import LogFlags
-from stream.cli.presenting import present
-from stream.cli.run_options import OutputFlags, RunFlags, runs_flag
-from stream.cli.steps import find_bounds, play_once, read_market, repeat_all, title_of
-from stream.cli.terms_options import TermsFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.options.log import LogFlags
+from stream.cli.options.run import OutputFlags, RunFlags, runs_flag
+from stream.cli.options.terms import TermsFlags
+from stream.cli.output import terminal
+from stream.cli.output.results import show_results
+from stream.cli.running.in_process import find_bounds, play_once, read_market, repeat_all, title_of
 from stream.report import Study
 
 
@@ -37,4 +37,5 @@ def simulate(
             play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)
             terminal.note(f"{outputs.decisions} holds the decisions of the first run")
     opt = find_bounds(market, opening, run)
-    present([Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)], outputs)
+    study = Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)
+    show_results([study], json=outputs.json, report=outputs.report)

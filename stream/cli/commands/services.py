@@ -11,10 +11,11 @@ from typing import Annotated, Any, Protocol
 
 import typer
 
-from stream.cli import terminal
-from stream.cli.cluster_flags import ClusterFlags, interrupt_on_sigterm, run_on_kafka
-from stream.cli.groups import flag_groups
-from stream.cli.private_pipeline import fetch_kafka
+from stream.cli.options.cluster import ClusterFlags
+from stream.cli.options.flags import flag_groups
+from stream.cli.output import terminal
+from stream.cli.running.event_loop import interrupt_on_sigterm, run_on_kafka
+from stream.cli.running.private_pipeline import fetch_kafka
 from stream.errors import DescentError
 from stream.kafka.settings import KafkaSettings
 

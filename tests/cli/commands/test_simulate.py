@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-VECTORS = Path(__file__).parents[1] / "vectors"
+VECTORS = Path(__file__).parents[2] / "vectors"
 AT_RATE_1 = ("--budget", 10, "--mechanism", "fixed-rate", "--rate", 1, "--order", "file")
 
 

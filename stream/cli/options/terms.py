@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from stream import draws
 from stream.auction.rules import read_rules
-from stream.cli import terminal
+from stream.cli.output import terminal
 from stream.errors import InputError
 from stream.events import Open
 from stream.events.codec import describe

@@ -1,0 +1,1 @@
+"""The commands that `stream.cli.app` lists. No module here imports another."""

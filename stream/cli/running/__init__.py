@@ -1,0 +1,1 @@
+"""The work that several commands share: auctions in process, and auctions on Kafka."""

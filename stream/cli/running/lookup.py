@@ -1,0 +1,58 @@
+"""Checks that a command makes on a cluster: whether an auction exists, and a worker runs."""
+
+from contextlib import suppress
+
+from aiokafka.errors import KafkaError
+
+from producers.client import Client
+from stream.cli.output import terminal
+from stream.errors import DescentError, InputError
+from stream.kafka.clients.cluster import is_running
+from stream.kafka.history.feed import Feed
+from stream.kafka.history.lookup import Lookup, look_up
+from stream.kafka.settings import KafkaSettings
+
+
+async def find_auction(feed: Feed) -> Lookup:
+    """Raise unless the auction exists."""
+    return require_auction(feed, await look_up(feed))
+
+
+async def refuse_taken_id(client: Client, auction: str) -> None:
+    if (await look_up_id(client, auction)).exists:
+        raise id_taken(auction)
+
+
+async def warn_without_worker(settings: KafkaSettings) -> None:
+    with suppress(KafkaError):  # Not every user may describe the group.
+        if not await is_running(settings, "worker"):
+            terminal.warn(
+                f"no worker is running for {settings.prefix}.*, "
+                "so no event takes effect until `descent worker` starts"
+            )
+
+
+async def look_up_id(client: Client, auction: str) -> Lookup:
+    """Raises rather than call an id free while a part of the input is hidden."""
+    feed = client.feed(auction)
+    found = await look_up(feed)
+    if not found.exists and (hidden := feed.open_transactions.get("input")):
+        raise DescentError(
+            f"cannot tell whether the auction id {auction!r} is taken: {hidden}. A retry is safe"
+        )
+    if found.doubt:
+        terminal.warn(f"an auction that made no offer may have the id {auction!r}: {found.doubt}")
+    return found
+
+
+def require_auction(feed: Feed, found: Lookup) -> Lookup:
+    auction = feed.auction
+    if found.doubt:
+        raise DescentError(f"cannot tell whether auction {auction!r} exists: {found.doubt}")
+    if not found.exists:
+        raise InputError(f"there is no auction {auction!r} in {feed.settings.topic('input')}")
+    return found
+
+
+def id_taken(auction: str) -> InputError:
+    return InputError(f"the auction id {auction!r} is taken, and an id is never used twice")
