@@ -10,17 +10,17 @@ from stream.report.study import Study, Trial
 from stream.report.wording import describe_size
 
 _LITTLE = 0.25
-"""Of OPT; or of the budget, when OPT is not known."""
+"""A value below this share of OPT is little. Without OPT, the limit is on the spend."""
 _FEW_VMAX = 5
-"""Below this, OPT hangs on so few agents that no mechanism can learn a price in time."""
+"""The OPT, in vmax, below which too few agents matter for a mechanism to learn a price."""
 _DESCENT_VMAX = 500
-"""ReD prices for a market of many descents, each of which buys 49 vmax."""
+"""The OPT, in vmax, below which ReD has too few descents. Each one buys 49 vmax."""
 
 _PACED = "Try --mechanism paced."
 
 
 def advice(study: Study, trial: Trial) -> str | None:
-    """The market's own cause comes first, since no other mechanism would get round it."""
+    """Why the trial bought little, if it did. A cause that lies in the market comes first."""
     return (
         _about_the_market(study)
         or _from_the_mechanism(trial)

@@ -24,7 +24,7 @@ class Axis:
 
 
 def linear(high: float, low: float = 0, *, whole: bool = False) -> Axis:
-    """With round ticks, none of which is a fraction if `whole`.
+    """A linear axis with round ticks, none of which is a fraction if `whole`.
 
     >>> linear(2300).ticks
     [0.0, 500.0, 1000.0, 1500.0, 2000.0]
@@ -39,7 +39,7 @@ def linear(high: float, low: float = 0, *, whole: bool = False) -> Axis:
 
 
 def logarithmic(low: float, high: float) -> Axis:
-    """Around two positive figures, with at least a factor of four from end to end."""
+    """A logarithmic axis around two positive figures. It spans at least a factor of four."""
     margin = max(1.15, 2 / (high / low) ** 0.5)
     low, high = low / margin, high * margin
     decades = range(floor(log10(low)), ceil(log10(high)))
@@ -50,7 +50,7 @@ def logarithmic(low: float, high: float) -> Axis:
 
 
 def tick_label(tick: float) -> str:
-    """Short enough for the margin of a chart.
+    """A tick as text, short enough for the margin of a chart.
 
     >>> [tick_label(tick) for tick in (0.25, 2500, 20_000, 1_500_000, 2e-7)]
     ['0.25', '2.5k', '20k', '1.5M', '2e-07']

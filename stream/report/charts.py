@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
 @dataclass
 class Chart:
-    """Something plotted against the position of arrival, in the units of the picture."""
+    """A plot of one quantity against the position of arrival, in SVG coordinates."""
 
     kind: str
     title: str
@@ -170,7 +170,7 @@ class Bar(NamedTuple):
 
 
 def bars(study: Study) -> list[Bar]:
-    """One for each trial, all on one scale."""
+    """A bar for each trial, all on one scale."""
     summaries, opt = [trial.summary for trial in study.trials], study.opt
     # The true mean is at most OPT, so an interval need not stretch the scale beyond it.
     full = opt.upper if opt else max(s.value + (s.margin or 0) for s in summaries)

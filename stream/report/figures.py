@@ -7,7 +7,7 @@ _FAITHFUL = Context(prec=13)  # Sums of floats are noise past this, and noise mu
 
 
 def number(figure: float | Decimal, digits: int = 5, rounding: str = ROUND_HALF_EVEN) -> str:
-    """To `digits` significant figures, or to the unit if that is finer.
+    """A figure to `digits` significant figures, or to the unit if that is finer.
 
     >>> number(1234567.8), number(0.000123456), number(2.5)
     ('1,234,568', '0.00012346', '2.5')
@@ -22,7 +22,7 @@ def number(figure: float | Decimal, digits: int = 5, rounding: str = ROUND_HALF_
 
 
 def amount(money: Decimal) -> str:
-    """Every digit, without trailing zeros.
+    """Money with every digit, and without trailing zeros.
 
     >>> amount(Decimal("2000.500000"))
     '2,000.5'

@@ -12,7 +12,7 @@ from stream.report.study import Study
 from stream.report.text import plain
 
 _OPEN_COURSES = 2
-"""With more trials than this, only the first one's charts start unfolded."""
+"""The most trials whose charts all start unfolded. With more, only the first one's do."""
 
 
 def render(studies: Sequence[Study]) -> str:

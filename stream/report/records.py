@@ -7,10 +7,10 @@ from stream.report.advice import advice
 from stream.report.study import Study, Trial
 
 
-def record(studies: Sequence[Study], *, side_by_side: bool = False) -> dict[str, Any]:
+def record(studies: Sequence[Study]) -> dict[str, Any]:
     """One trial's object, or else `results` with such an object for each trial."""
     results = [_trial(study, trial) for study in studies for trial in study.trials]
-    if len(results) == 1 and not side_by_side:
+    if len(results) == 1:
         return results[0]
     return {**(_market(studies[0]) if len(studies) == 1 else {}), "results": results}
 

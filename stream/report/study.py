@@ -1,4 +1,4 @@
-"""What there is to show: a market, its optimum, and the mechanisms that were tried on it."""
+"""The data behind a report: a market, its optimum, and the mechanisms that were tried on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Trial:
     opening: Open
     results: Sequence[Result]
     trace: Trace | None = None
-    """Of the first run. The HTML report draws it."""
+    """The trace of the first run, which the HTML report draws."""
     hindsight: bool = False
     """Whether its rate was picked knowing every cost."""
 
@@ -121,7 +121,7 @@ class Study:
         )
 
     def _size_without_opt(self) -> tuple[float, float]:
-        """OPT is at least what any run bought and at most n vmax, which settles many a market."""
+        """Bounds on OPT in vmax: at least what any run bought, and at most the agents' count."""
         if self.vmax <= 0:
             return 0, 0
         bought = max(result.value for trial in self.trials for result in trial.results)

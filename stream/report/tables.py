@@ -131,7 +131,7 @@ def _table(sections: Sequence[Section], width: int) -> Iterator[Text]:
 
 
 def _row(row: Row, widths: Mapping[str, int], style: str = "") -> Iterator[Text]:
-    """Only a last column of words can be too long, and it runs on below itself."""
+    """The lines of one row. A last column of words wraps, and no other can be too long."""
     cells = []
     for column, width in widths.items():
         cell, *rest = _wrapped(row.get(column, "-"), width)

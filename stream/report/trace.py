@@ -20,11 +20,11 @@ class Stretch:
     value: float = 0.0
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     thresholds: list[tuple[int, float]] = field(default_factory=list)
-    """The first, lowest, highest and last, each with its position: all that a line can show."""
+    """The first, lowest, highest and last threshold, each with its position."""
 
 
 class Trace:
-    """Feed it each decision, in order."""
+    """A summary of an auction's decisions for the charts. `add` takes each one, in order."""
 
     def __init__(self, agents: int) -> None:
         self.stretches: list[Stretch] = []

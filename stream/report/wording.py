@@ -27,7 +27,7 @@ def describe_runs(study: Study) -> str:
 
 
 def describe_opt(opt: Bounds) -> str:
-    """One figure only when it is proven to be the optimum."""
+    """OPT as text: one figure if it is proven, or else its two bounds."""
     if opt.exact:
         return f"{number(opt.lower, 7)} (exact)"
     return f"{number(opt.lower, 7, ROUND_FLOOR)} to {number(opt.upper, 7, ROUND_CEILING)}"

@@ -148,12 +148,12 @@ def test_a_closed_pipe_is_quiet(four):
     assert all(line.startswith("note: ") for line in ran.stderr.splitlines())
 
 
-def living(group):
+def living(session):
     found = []
     for stat in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):
-            state, _, its_group = stat.read_text().rpartition(")")[2].split()[:3]
-            if int(its_group) == group and state != "Z":
+            state, _, _, its_session = stat.read_text().rpartition(")")[2].split()[:4]
+            if int(its_session) == session and state != "Z":
                 found.append(stat.parent.name)
     return found
 
@@ -182,8 +182,8 @@ def test_no_process_outlives_repeated_runs(equals, how):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            # Itself, multiprocessing's tracker, and two that simulate.
-            assert eventually(lambda: len(living(process.pid)) >= 4)
+            # Itself, and two that simulate.
+            assert eventually(lambda: len(living(process.pid)) >= 3)
             if how == "ctrl-c":
                 os.killpg(process.pid, signal.SIGINT)
                 _, err = process.communicate(timeout=60)

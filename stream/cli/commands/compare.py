@@ -3,15 +3,13 @@
 from dataclasses import replace
 from typing import Annotated
 
-import typer
-
-from stream.cli.options.flags import flag_groups
+from stream.cli.options.flags import flag, flag_groups
 from stream.cli.options.log import LogFlags
 from stream.cli.options.run import ReportFlags, RunFlags, runs_flag
 from stream.cli.options.terms import PricingFlags, warn_outside_class
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
-from stream.cli.running.in_process import find_bounds, read_market, repeat_all, title_of
+from stream.cli.running.in_process import find_bounds, repeat_all
 from stream.errors import InputError
 from stream.events import Open
 from stream.experiments import best_fixed_rate
@@ -32,11 +30,10 @@ def compare(
     pricing: PricingFlags,
     mechanism: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="Only this one; give it once for each. By default, all that fit the valuation.",
-            rich_help_panel="Terms",
-            show_default=False,
+        flag(
+            "NAME",
+            "Only this one; give it once for each. By default, all that fit the valuation.",
+            panel="Terms",
         ),
     ] = None,
     runs: Annotated[
@@ -54,7 +51,7 @@ def compare(
     outputs.check(source)
     for name in mechanism or ():
         MECHANISMS[name]
-    log = read_market(source)
+    log = source.read()
     market = log.market
     openings = _openings(market, pricing, mechanism or _fitting(market, pricing))
     runs = runs or max(_FEWEST_RUNS, min(_USUAL_RUNS, _ARRIVALS_A_MECHANISM // len(market.agents)))
@@ -64,12 +61,12 @@ def compare(
     trials = repeat_all(market, [*openings, yardstick], runs, run, traced=bool(outputs.report))
     trials[-1] = replace(trials[-1], hindsight=True)
     opt = find_bounds(market, yardstick, run)
-    study = Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)
+    study = Study(source.title, market, trials, opt, run.shuffle, log.warnings)
     show_results([study], json=outputs.json, report=outputs.report)
 
 
 def _fitting(market: Market, pricing: PricingFlags) -> list[str]:
-    """Some are built for monotone valuations only, and fixed-rate needs a rate."""
+    """The mechanisms that suit the valuation. Fixed-rate is among them only if it has a rate."""
     monotone = VALUATIONS[market.valuation].monotone
 
     def fits(name: str) -> bool:
@@ -82,14 +79,14 @@ def _fitting(market: Market, pricing: PricingFlags) -> list[str]:
 
 
 def _openings(market: Market, pricing: PricingFlags, names: list[str]) -> list[Open]:
-    """--rate and --hedge each go only to the mechanism that takes it, and to plug-ins."""
+    """An `open` for each mechanism. Of the built-in ones, one takes --rate and one --hedge."""
     terms = {name: dict(pricing.terms, mechanism=name) for name in names}
-    for flag, owner in (("rate", "fixed-rate"), ("hedge", "paced")):
+    for term, owner in (("rate", "fixed-rate"), ("hedge", "paced")):
         others = [name for name in terms if name != owner and name in MECHANISMS.built_in]
-        if pricing.terms[flag] and len(others) == len(terms):
-            raise InputError(f"--{flag} applies to {owner}, which is not being compared")
+        if pricing.terms[term] and len(others) == len(terms):
+            raise InputError(f"--{term} applies to {owner}, which is not being compared")
         for name in others:
-            del terms[name][flag]
+            del terms[name][term]
     openings = [market.opening(**fields) for fields in terms.values()]
     for opening in openings:
         warn_outside_class(opening)

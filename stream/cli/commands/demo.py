@@ -27,7 +27,7 @@ _MECHANISMS = {"coverage": ("red", "paced"), "cut": ("nm-red", "paced")}
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class Example:
     market: Market
     openings: list[Open]
 
@@ -48,20 +48,20 @@ def demo(
     """See it work: four auctions with live sellers, on a Kafka that it starts and stops."""
     outputs = ReportFlags(report.absolute(), json)
     outputs.check()
-    exhibits = [_exhibit(valuation, seed) for valuation in _MECHANISMS]
+    examples = [_example(valuation, seed) for valuation in _MECHANISMS]
     try:
         with private_pipeline(oracle=True) as pipeline:
-            studies = run_on_kafka(_through_kafka(pipeline, exhibits))
+            studies = run_on_kafka(_through_kafka(pipeline, examples))
     except NoLocalKafkaError as error:
         terminal.warn(f"{error}. The same auctions will run in process, with no broker")
         studies = [
             e.study([play_once(e.market, o) for o in e.openings], None, "in process with no broker")
-            for e in exhibits
+            for e in examples
         ]
     show_results(studies, json=json, report=outputs.report)
 
 
-def _exhibit(valuation: str, seed: int) -> Exhibit:
+def _example(valuation: str, seed: int) -> Example:
     generated = generate(valuation, _AGENTS, seed)
     openings = [
         generated.market.opening(
@@ -73,21 +73,21 @@ def _exhibit(valuation: str, seed: int) -> Exhibit:
         )
         for mechanism in _MECHANISMS[valuation]
     ]
-    return Exhibit(generated.market, openings)
+    return Example(generated.market, openings)
 
 
-async def _through_kafka(pipeline: Pipeline, exhibits: list[Exhibit]) -> list[Study]:
+async def _through_kafka(pipeline: Pipeline, examples: list[Example]) -> list[Study]:
     async with connected(pipeline) as client:
         trials = []
-        for exhibit in exhibits:
+        for example in examples:
             # A market has one OPT, so the oracle gets the costs of its first auction only.
-            await publish_costs(client, exhibit.market, exhibit.openings[0], _SOLVING.time_limit)
+            await publish_costs(client, example.market, example.openings[0], _SOLVING.time_limit)
             trials.append(
-                [await run_trial(pipeline, client, exhibit.market, o) for o in exhibit.openings]
+                [await run_trial(pipeline, client, example.market, o) for o in example.openings]
             )
         return [
-            exhibit.study(
-                done, await ask_oracle(pipeline, client, exhibit.openings[0]), "through Kafka"
+            example.study(
+                done, await ask_oracle(pipeline, client, example.openings[0]), "through Kafka"
             )
-            for exhibit, done in zip(exhibits, trials, strict=True)
+            for example, done in zip(examples, trials, strict=True)
         ]

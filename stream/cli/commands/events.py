@@ -1,18 +1,16 @@
-"""`descent record`, `audit` and `schema`: take what the topics hold away, or check it."""
+"""`descent record`, `audit` and `schema`: save, check and describe the topics' events."""
 
 import json
 import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from producers import recording
 from producers.client import Client
 from producers.logs import write_log
 from producers.logs.formats.files import STANDARD_STREAM
 from stream.cli.options.cluster import AuctionFlags, ClusterFlags
-from stream.cli.options.flags import flag_groups
+from stream.cli.options.flags import flag, flag_groups
 from stream.cli.output import terminal
 from stream.cli.output.files import check_outputs
 from stream.cli.running.event_loop import run_on_kafka
@@ -30,8 +28,12 @@ def record(
     name: AuctionFlags,
     output: Annotated[
         Path,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help="A .csv or .jsonl file; - is standard output."
+        flag(
+            "FILE",
+            "A .csv or .jsonl file; - is standard output.",
+            "--output",
+            "-o",
+            show_default=True,
         ),
     ] = STANDARD_STREAM,
     cluster: ClusterFlags,
@@ -77,11 +79,10 @@ def audit(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
 
     with terminal.progress("Auditing"):
         audited = run_on_kafka(check())
-    verdict = (
+    terminal.say(
         f"audit passed: {counted(audited.outputs, 'output')} of "
         f"{counted(audited.auctions, 'auction')} follow from the input log and stay within budget"
     )
-    terminal.show([terminal.literal(verdict)])
     if audited.pending:
         terminal.note(f"{counted(audited.pending, 'output')} still to come from the worker")
 

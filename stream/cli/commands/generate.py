@@ -2,18 +2,15 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from producers.logs import write_log
 from producers.logs.formats.files import STANDARD_STREAM
+from stream.cli.options.flags import flag
 from stream.cli.output import terminal
 from stream.cli.output.files import check_outputs
-
-
-def _flag(metavar: str, description: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, show_default=False)
 
 
 def generate(
@@ -24,12 +21,12 @@ def generate(
         ),
     ],
     agents: Annotated[
-        int, _flag("N", "How many agents; 2,000 by default.", "--agents", "-n")
+        int, flag("N", "How many agents; 2,000 by default.", "--agents", "-n")
     ] = 2000,
-    seed: Annotated[int, _flag("N", "The same seed gives the same log; 0 by default.")] = 0,
+    seed: Annotated[int, flag("N", "The same seed gives the same log; 0 by default.")] = 0,
     output: Annotated[
         Path,
-        _flag(
+        flag(
             "FILE",
             "A .csv or .jsonl file, or either with .gz. By default, CSV on standard output.",
             "--output",
@@ -37,24 +34,24 @@ def generate(
         ),
     ] = STANDARD_STREAM,
     costs: Annotated[
-        str | None, _flag("DISTRIBUTION", "Of the costs; lognormal:10:0.5 by default.")
+        str | None, flag("DISTRIBUTION", "Of the costs; lognormal:10:0.5 by default.")
     ] = None,
     values: Annotated[
         str | None,
-        _flag("DISTRIBUTION", "Of an additive agent's value, or of an item's or link's weight."),
+        flag("DISTRIBUTION", "Of an additive agent's value, or of an item's or link's weight."),
     ] = None,
     size: Annotated[
-        int | None, _flag("N", "About how many items, links or features an agent has.")
+        int | None, flag("N", "About how many items, links or features an agent has.")
     ] = None,
-    items: Annotated[int | None, _flag("N", "How many items, features or clauses in all.")] = None,
+    items: Annotated[int | None, flag("N", "How many items, features or clauses in all.")] = None,
     correlation: Annotated[
-        float | None, _flag("POWER", "Costs grow as an agent's value to this power.")
+        float | None, flag("POWER", "Costs grow as an agent's value to this power.")
     ] = None,
     drift: Annotated[
-        float | None, _flag("FACTOR", "The last agents cost this many times as much as the first.")
+        float | None, flag("FACTOR", "The last agents cost this many times as much as the first.")
     ] = None,
     budget_share: Annotated[
-        float | None, _flag("SHARE", "The suggested budget over all costs; 0.2 by default.")
+        float | None, flag("SHARE", "The suggested budget over all costs; 0.2 by default.")
     ] = None,
 ) -> None:
     """Write a synthetic log, and suggest a budget for it.

@@ -1,18 +1,17 @@
 """`descent open` and `close`: start and end a live auction."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from producers.client import Client, opening_events
 from producers.logs import LogOptions
-from producers.logs.diagnostics import Diagnostics as Remarks
+from producers.logs.diagnostics import Diagnostics
 from producers.logs.market.demand import read_live_demand
 from producers.logs.market.valuation import valuation_from_flags
 from stream.cli.options.cluster import AuctionFlags, ClusterFlags
-from stream.cli.options.flags import flag_groups
+from stream.cli.options.flags import flag, flag_groups
 from stream.cli.options.terms import TermsFlags
 from stream.cli.output import terminal
 from stream.cli.running.event_loop import run_on_kafka
@@ -21,9 +20,7 @@ from stream.events import Input, Open
 from stream.events.inputs import DEFAULT_ANSWER_SECONDS
 from stream.kafka.history.lookup import Lookup, look_up
 
-
-def _option(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Auction", **more)
+_option = partial(flag, panel="Auction", show_default=True)
 
 
 @flag_groups
@@ -56,12 +53,9 @@ def open_auction(
         valuation=valuation_from_flags(files) or "additive",
         answer_seconds=answer_seconds,
     )
-    remarks = Remarks()
-    demand = read_live_demand(files, remarks)
-    for note in remarks.notes:
-        terminal.note(note)
-    for warning in remarks.warnings():
-        terminal.warn(warning)
+    diagnostics = Diagnostics()
+    demand = read_live_demand(files, diagnostics)
+    terminal.diagnostics(diagnostics.notes, diagnostics.warnings())
     events = opening_events(opening, demand)
 
     async def send() -> int:
@@ -75,9 +69,7 @@ def open_auction(
         terminal.note(f"it was already open on these terms, and keeps its seed {seed}")
     elif terms.seed is None:
         terminal.note(f"drew the seed {seed}; --seed {seed} repeats this run")
-    terminal.show(
-        [terminal.literal(f"opened {opening.auction} with a budget of {opening.budget:f}")]
-    )
+    terminal.say(f"opened {opening.auction} with a budget of {opening.budget:f}")
 
 
 @flag_groups
@@ -97,7 +89,7 @@ def close(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
             return found.exists
 
     done = "closed" if run_on_kafka(send()) else "sent a close for"
-    terminal.show([terminal.literal(f"{done} {auction}")])
+    terminal.say(f"{done} {auction}")
 
 
 async def _open(client: Client, events: list[Input], *, any_seed: bool) -> int:

@@ -5,7 +5,7 @@ from stream.cli.options.log import LogFlags
 from stream.cli.options.run import Json, TimeLimit
 from stream.cli.options.terms import Budget, read_budget
 from stream.cli.output import terminal
-from stream.cli.running.in_process import find_optimum, read_market, title_of
+from stream.cli.running.in_process import find_optimum
 from stream.events.costs import Bounds
 from stream.money import format_money, to_decimal
 from stream.plurals import counted
@@ -23,7 +23,7 @@ def opt(
     OPT is exact, or else given between two bounds. --json also lists the agents chosen.
     """
     money = read_budget(budget)
-    market = read_market(source).market
+    market = source.read().market
     optimum = find_optimum(market, money, time_limit)
     bounds = Bounds(lower=optimum.lower, upper=optimum.upper, exact=optimum.exact)
     chosen = list(optimum.chosen)
@@ -33,7 +33,7 @@ def opt(
         terminal.show_json({**bounds.model_dump(), "chosen": chosen, "cost": format_money(cost)})
     else:
         facts = {
-            "Market": f"{title_of(source)}: {describe_market(market, to_decimal(money))}",
+            "Market": f"{source.title}: {describe_market(market, to_decimal(money))}",
             "OPT": describe_opt(bounds),
             "Best set": f"{counted(len(chosen), 'agent')}, worth {number(bounds.lower, 7)}, "
             f"at a cost of {amount(to_decimal(cost))}",

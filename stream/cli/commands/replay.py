@@ -4,20 +4,18 @@ import secrets
 from contextlib import nullcontext
 from typing import Annotated, Literal
 
-import typer
-
 from producers.client import opening_events
 from producers.replay import publish_costs
 from producers.wire import check_sizes
 from stream.cli.options.cluster import ClusterFlags
 from stream.cli.options.flags import flag_groups
 from stream.cli.options.log import LogFlags
-from stream.cli.options.run import OutputFlags, RunFlags
+from stream.cli.options.run import OutputFlags, RunFlags, run_option
 from stream.cli.options.terms import TermsFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
 from stream.cli.running.event_loop import run_on_kafka
-from stream.cli.running.in_process import find_bounds, read_market, title_of
+from stream.cli.running.in_process import find_bounds
 from stream.cli.running.lookup import refuse_taken_id
 from stream.cli.running.on_kafka import ANSWER_SECONDS, ask_oracle, connected, run_trial
 from stream.cli.running.private_pipeline import Pipeline, private_pipeline
@@ -31,16 +29,13 @@ def replay(
     terms: TermsFlags,
     answers: Annotated[
         Literal["live", "sealed"],
-        typer.Option(
-            metavar="live|sealed",
-            help="Whether sellers answer each offer, or send a sealed reserve as they arrive.",
-            rich_help_panel="Run",
+        run_option(
+            "live|sealed",
+            "Whether sellers answer each offer, or send a sealed reserve as they arrive.",
+            show_default=True,
         ),
     ] = "live",
-    auction: Annotated[
-        str | None,
-        typer.Option(metavar="ID", help="A new one by default.", rich_help_panel="Run"),
-    ] = None,
+    auction: Annotated[str | None, run_option("ID", "A new one by default.")] = None,
     run: RunFlags,
     outputs: OutputFlags,
     source: LogFlags,
@@ -52,7 +47,7 @@ def replay(
     """
     outputs.check(source)
     settings = cluster.settings()
-    log = read_market(source)
+    log = source.read()
     market = log.market
     name = auction or f"replay-{secrets.token_hex(6)}"
     opening = terms.opening(market, name, answer_seconds=ANSWER_SECONDS)
@@ -87,5 +82,5 @@ def replay(
     if opt is None and not run.no_opt:
         terminal.note("no oracle gave OPT, so it is worked out here")
         opt = find_bounds(market, opening, run)
-    study = Study(title_of(source), market, [trial], opt, run.shuffle, log.warnings)
+    study = Study(source.title, market, [trial], opt, run.shuffle, log.warnings)
     show_results([study], json=outputs.json, report=outputs.report)

@@ -6,22 +6,19 @@ import signal
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Protocol
-
-import typer
+from typing import Annotated, Protocol
 
 from stream.cli.options.cluster import ClusterFlags
-from stream.cli.options.flags import flag_groups
+from stream.cli.options.flags import flag, flag_groups
 from stream.cli.output import terminal
 from stream.cli.running.event_loop import interrupt_on_sigterm, run_on_kafka
 from stream.cli.running.private_pipeline import fetch_kafka
 from stream.errors import DescentError
 from stream.kafka.settings import KafkaSettings
 
-
-def _option(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, **more)
+_option = partial(flag, show_default=True)
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,7 @@ def broker(
     interrupt_on_sigterm()
     fetch_kafka()
     with suppress(KeyboardInterrupt), local_cluster(nodes, port, data_dir) as kafka:
-        terminal.show([terminal.literal(f"Kafka is ready at {kafka.address}")])
+        terminal.say(f"Kafka is ready at {kafka.address}")
         # A minority may stop, so that a user can watch the pipeline survive it.
         while 2 * len(dead := [n for n in kafka.nodes if n.process.poll() is not None]) < nodes:
             time.sleep(0.2)
@@ -92,7 +89,7 @@ def worker(
         float, _option("SECONDS", "Lag with no progress for this long fails /health.", min=2)
     ] = 30,
     republish: Annotated[
-        bool, typer.Option("--republish", help="Derive outputs that Kafka has lost again.")
+        bool, _option(None, "Derive outputs that Kafka has lost again.", "--republish")
     ] = False,
     cluster: ClusterFlags,
 ) -> None:

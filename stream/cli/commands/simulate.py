@@ -8,7 +8,7 @@ from stream.cli.options.run import OutputFlags, RunFlags, runs_flag
 from stream.cli.options.terms import TermsFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
-from stream.cli.running.in_process import find_bounds, play_once, read_market, repeat_all, title_of
+from stream.cli.running.in_process import find_bounds, play_once, repeat_all
 from stream.report import Study
 
 
@@ -26,7 +26,7 @@ def simulate(
     Each agent accepts a price that covers its cost. The prices are those that Kafka's worker makes.
     """
     outputs.check(source)
-    log = read_market(source)
+    log = source.read()
     market = log.market
     opening = terms.opening(market)
     if runs == 1:
@@ -37,5 +37,5 @@ def simulate(
             play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)
             terminal.note(f"{outputs.decisions} holds the decisions of the first run")
     opt = find_bounds(market, opening, run)
-    study = Study(title_of(source), market, trials, opt, run.shuffle, log.warnings)
+    study = Study(source.title, market, trials, opt, run.shuffle, log.warnings)
     show_results([study], json=outputs.json, report=outputs.report)

@@ -1,50 +1,45 @@
 """The flags that name a cluster and an auction on it."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stream.cli.options.flags import flag
 from stream.errors import InputError
 
 if TYPE_CHECKING:
     from stream.kafka.settings import KafkaSettings
 
-
-def _option(*names: str, text: str, **more: Any) -> Any:
-    panel = "Kafka (or set DESCENT_BROKER, DESCENT_PASSWORD and so on)"
-    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+_option = partial(flag, panel="Kafka (or set DESCENT_BROKER, DESCENT_PASSWORD and so on)")
 
 
 @dataclass(frozen=True)
 class ClusterFlags:
-    broker: Annotated[str | None, _option(text="The cluster.", metavar="HOST:PORT")] = None
-    prefix: Annotated[str | None, _option(text="Replaces `descent` in topic names.")] = None
-    tls: Annotated[bool | None, _option("--tls", text="Connect with TLS.")] = None
-    ca_file: Annotated[Path | None, _option(text="Trust these certificates.")] = None
-    cert_file: Annotated[Path | None, _option(text="A client certificate.")] = None
-    key_file: Annotated[Path | None, _option(text="Its private key.")] = None
+    broker: Annotated[str | None, _option("HOST:PORT", "The cluster.")] = None
+    prefix: Annotated[str | None, _option(None, "Replaces `descent` in topic names.")] = None
+    tls: Annotated[bool | None, _option(None, "Connect with TLS.", "--tls")] = None
+    ca_file: Annotated[Path | None, _option(None, "Trust these certificates.")] = None
+    cert_file: Annotated[Path | None, _option(None, "A client certificate.")] = None
+    key_file: Annotated[Path | None, _option(None, "Its private key.")] = None
     sasl_mechanism: Annotated[
-        str | None, _option(text="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+        str | None, _option(None, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
     ] = None
-    username: Annotated[str | None, _option(text="For SASL.")] = None
+    username: Annotated[str | None, _option(None, "For SASL.")] = None
     password: Annotated[
-        str | None, _option(text="For SASL. Prefer DESCENT_PASSWORD: others can see flags.")
+        str | None, _option(None, "For SASL. Prefer DESCENT_PASSWORD: others can see flags.")
     ] = None
 
     def settings(self, **more: Any) -> "KafkaSettings":
-        """A flag that was given wins over its variable."""
-        from pydantic import ValidationError
-
-        from stream.events.codec import describe
+        """The settings from these flags, and from `DESCENT_*` variables where a flag is absent."""
+        from stream.events.codec import explained
         from stream.kafka.settings import KafkaSettings
 
         given = {name: value for name, value in (asdict(self) | more).items() if value is not None}
-        try:
+        with explained():
             return KafkaSettings(**given)
-        except ValidationError as error:
-            raise InputError(describe(error)) from None
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ class AuctionFlags:
     auction_id: Annotated[
         str | None, typer.Argument(metavar="AUCTION", help="The auction's id.", show_default=False)
     ] = None
-    auction: Annotated[str | None, typer.Option(metavar="ID", help="The same, as a flag.")] = None
+    auction: Annotated[str | None, flag("ID", "The same, as a flag.")] = None
 
     def given(self) -> str | None:
         if self.auction and self.auction_id and self.auction != self.auction_id:

@@ -1,10 +1,18 @@
-"""Lets several commands share a group of flags, which Typer has no way to say."""
+"""Declares a flag, and groups of flags that several commands share."""
 
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
+
+import typer
+
+
+def flag(metavar: str | None, text: str, *names: str, panel: str | None = None, **more: Any) -> Any:
+    """A Typer option, listed under `panel` in --help. Its default is not shown unless asked."""
+    more = {"show_default": False, "rich_help_panel": panel, **more}
+    return typer.Option(*names, metavar=metavar, help=text, **more)
 
 
 def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -25,8 +33,8 @@ def flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
         command(**given)
 
-    regroup.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    regroup.__annotations__ = {each.name: each.annotation for each in flags}
     regroup.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags]
+        [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in flags]
     )
     return regroup

@@ -1,27 +1,22 @@
 """The flags that say where a market comes from, shared by every command that reads a log."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from producers.logs import Log, LogOptions, read_log
+from producers.logs.formats.files import STANDARD_STREAM
+from stream.cli.options.flags import flag
+from stream.cli.output import terminal
 
-
-def _flag(panel: str, metavar: str | None, description: str, *names: str) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=description, rich_help_panel=panel, show_default=False
-    )
-
-
-def _column(holds: str) -> Any:
-    return _flag("Columns, when their names are not the usual ones", "NAME", holds)
-
-
-_MARKET = "Market"
-_EDGES = "Edge lists"
-_FORM = "File form, when the file does not settle it"
+_market = partial(flag, panel="Market")
+_edges = partial(flag, panel="Edge lists")
+_column = partial(flag, "NAME", panel="Columns, when their names are not the usual ones")
+_form = partial(flag, panel="File form, when the file does not settle it")
 
 _CHARACTERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MARKS = {".": "point", "dot": "point", ",": "comma"}
@@ -39,36 +34,32 @@ class LogFlags:
 
     valuation: Annotated[
         str | None,
-        _flag(
-            _MARKET,
+        _market(
             "NAME",
             "additive, coverage, cut, facility, features, xos or a plug-in. "
             "Inferred from the columns when absent.",
         ),
     ] = None
-    weights: Annotated[
-        Path | None, _flag(_MARKET, "FILE", "Coverage: a table of item and weight.")
-    ] = None
+    weights: Annotated[Path | None, _market("FILE", "Coverage: a table of item and weight.")] = None
     targets: Annotated[
         Path | None,
-        _flag(_MARKET, "FILE", "Facility: the places to serve. By default, the log's own."),
+        _market("FILE", "Facility: the places to serve. By default, the log's own."),
     ] = None
     radius: Annotated[
         float | None,
-        _flag(_MARKET, "DISTANCE", "Facility: how far an agent reaches, in km for lat and lon."),
+        _market("DISTANCE", "Facility: how far an agent reaches, in km for lat and lon."),
     ] = None
-    strict: Annotated[
-        bool, _flag(_MARKET, None, "Stop at a row that would be left out.", "--strict")
-    ] = False
+    strict: Annotated[bool, _market(None, "Stop at a row that would be left out.", "--strict")] = (
+        False
+    )
 
     edges: Annotated[
         Path | None,
-        _flag(_EDGES, "FILE", "Two nodes a line, for cut or for coverage of neighbours."),
+        _edges("FILE", "Two nodes a line, for cut or for coverage of neighbours."),
     ] = None
     directed: Annotated[
         bool | None,
-        _flag(
-            _EDGES,
+        _edges(
             None,
             "Whether an edge runs only from its first node. By default, only if the file says so.",
             "--directed/--undirected",
@@ -76,14 +67,13 @@ class LogFlags:
     ] = None
     costs: Annotated[
         str | None,
-        _flag(
-            _EDGES,
+        _edges(
             "DISTRIBUTION",
             "With no log, draw the costs as generate does, such as uniform:1:10 or "
             "lognormal:10:0.5. By default each node costs 1.",
         ),
     ] = None
-    cost_seed: Annotated[int, _flag(_EDGES, "N", "The seed of drawn costs; 0 by default.")] = 0
+    cost_seed: Annotated[int, _edges("N", "The seed of drawn costs; 0 by default.")] = 0
 
     agent_column: Annotated[str | None, _column("The agent's id.")] = None
     cost_column: Annotated[str | None, _column("The agent's cost.")] = None
@@ -98,25 +88,36 @@ class LogFlags:
     y_column: Annotated[str | None, _column("Facility: y, on a plane.")] = None
 
     encoding: Annotated[
-        str | None, _flag(_FORM, "NAME", "Of text that is not Unicode, such as cp1251 or gbk.")
+        str | None, _form("NAME", "Of text that is not Unicode, such as cp1251 or gbk.")
     ] = None
     delimiter: Annotated[
-        str | None, _flag(_FORM, "CHARACTER", "Between the log's columns: one character, or tab.")
+        str | None, _form("CHARACTER", "Between the log's columns: one character, or tab.")
     ] = None
     list_separator: Annotated[
-        str | None, _flag(_FORM, "CHARACTER", "Between the entries of a list in one cell.")
+        str | None, _form("CHARACTER", "Between the entries of a list in one cell.")
     ] = None
     decimal: Annotated[
-        str | None, _flag(_FORM, "point|comma", "The decimal mark, which settles 1,200.")
+        str | None, _form("point|comma", "The decimal mark, which settles 1,200.")
     ] = None
     currency: Annotated[
-        str | None, _flag(_FORM, "CODE", "Keep only the costs in this currency, such as USD.")
+        str | None, _form("CODE", "Keep only the costs in this currency, such as USD.")
     ] = None
-    sheet: Annotated[str | None, _flag(_FORM, "NAME", "The log's sheet in a workbook.")] = None
+    sheet: Annotated[str | None, _form("NAME", "The log's sheet in a workbook.")] = None
+
+    @property
+    def title(self) -> str:
+        """The file's name, without its folder, since a report gets passed on."""
+        path = self.log or self.edges
+        return "standard input" if path is None or path == STANDARD_STREAM else path.name
 
     def read(self) -> Log:
+        """Read the log, and tell the user how it was read and what was left out."""
         options = {field.name: getattr(self, field.name) for field in fields(LogOptions)}
         for name in ("delimiter", "list_separator"):
             options[name] = _CHARACTERS.get(options[name], options[name])
         options["decimal"] = _MARKS.get(options["decimal"], options["decimal"])
-        return read_log(self.log, LogOptions(**options))
+        # A command that feeds standard input may be using the terminal.
+        with nullcontext() if self.log == STANDARD_STREAM else terminal.progress("Reading"):
+            log = read_log(self.log, LogOptions(**options))
+        terminal.diagnostics(log.notes, log.warnings)
+        return log

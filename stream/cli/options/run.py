@@ -1,24 +1,20 @@
-"""The flags for how a log is played and judged, and for where the results go."""
+"""The flags for how a log is played and compared with OPT, and for where the results go."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import typer
-
+from stream.cli.options.flags import flag
 from stream.cli.options.log import LogFlags
 from stream.cli.output.files import check_outputs
 from stream.errors import InputError
 
 MOST_RUNS = 100_000
-_RUN, _OUTPUT = "Run", "Output"
-
-
-def _flag(panel: str, metavar: str | None, description: str, *names: str, **more: Any) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=description, rich_help_panel=panel, show_default=False, **more
-    )
+run_option = partial(flag, panel="Run")
+_output = partial(flag, panel="Output")
+runs_flag = partial(run_option, "N", min=1, max=MOST_RUNS)
 
 
 def _seconds(limit: float | None) -> float | None:
@@ -27,29 +23,24 @@ def _seconds(limit: float | None) -> float | None:
     return limit
 
 
-def runs_flag(description: str) -> Any:
-    return _flag(_RUN, "N", description, min=1, max=MOST_RUNS)
-
-
 TimeLimit = Annotated[
     float | None,
-    _flag(
-        _RUN,
+    run_option(
         "SECONDS",
         "For the search for OPT. If it runs out, OPT is given between two bounds.",
         callback=_seconds,
     ),
 ]
-Json = Annotated[bool, _flag(_OUTPUT, None, "Print one JSON object.", "--json")]
+Json = Annotated[bool, _output(None, "Print one JSON object.", "--json")]
 
 
 @dataclass(frozen=True)
 class RunFlags:
     order: Annotated[
         Literal["random", "file"],
-        _flag(_RUN, "random|file", "The order of arrival; random by default."),
+        run_option("random|file", "The order of arrival; random by default."),
     ] = "random"
-    no_opt: Annotated[bool, _flag(_RUN, None, "Skip OPT and the ratio.", "--no-opt")] = False
+    no_opt: Annotated[bool, run_option(None, "Skip OPT and the ratio.", "--no-opt")] = False
     time_limit: TimeLimit = None
 
     @property
@@ -59,13 +50,13 @@ class RunFlags:
 
 @dataclass(frozen=True)
 class ReportFlags:
-    report: Annotated[
-        Path | None, _flag(_OUTPUT, "FILE", "Write an HTML report that works offline.")
-    ] = None
+    report: Annotated[Path | None, _output("FILE", "Write an HTML report that works offline.")] = (
+        None
+    )
     json: Json = False
 
     def check(self, source: LogFlags | None = None) -> None:
-        """Before the long work: each output can be written, and is no input or other output."""
+        """Raise unless each output can be written, and is no input or other output."""
         inputs = [source.log, source.weights, source.targets, source.edges] if source else []
         check_outputs(self._files(), [path for path in inputs if path])
 
@@ -76,7 +67,7 @@ class ReportFlags:
 @dataclass(frozen=True)
 class OutputFlags(ReportFlags):
     decisions: Annotated[
-        Path | None, _flag(_OUTPUT, "FILE", "Write a CSV row for each agent, in arrival order.")
+        Path | None, _output("FILE", "Write a CSV row for each agent, in arrival order.")
     ] = None
 
     def _files(self) -> dict[str, Path | None]:

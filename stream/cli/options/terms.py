@@ -3,29 +3,23 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any
-
-import typer
-from pydantic import ValidationError
 
 from stream import draws
 from stream.auction.rules import read_rules
+from stream.cli.options.flags import flag
 from stream.cli.output import terminal
 from stream.errors import InputError
 from stream.events import Open
-from stream.events.codec import describe
+from stream.events.codec import explained
 from stream.events.inputs import DEFAULT_WINDOW
 from stream.market import Market
 from stream.mechanisms import MECHANISMS
 from stream.mechanisms.guarantees import guarantee_of
 from stream.money import Money, parse_money
 
-
-def _flag(metavar: str, description: str) -> Any:
-    return typer.Option(
-        metavar=metavar, help=description, rich_help_panel="Terms", show_default=False
-    )
+_flag = partial(flag, panel="Terms")
 
 
 Budget = Annotated[str, _flag("AMOUNT", "The most that may be paid in all, such as 2500.50.")]
@@ -35,14 +29,14 @@ def read_budget(text: str) -> Money:
     return parse_money(_amount("--budget", text))
 
 
-def _amount(flag: str, text: str) -> Decimal:
+def _amount(name: str, text: str) -> Decimal:
     try:
         money = parse_money(text)
     except InputError as error:
         hint = "; write it plainly, such as 1200.50" if re.search(r"[,$€£]", text) else ""
-        raise InputError(f"{flag}: {error}{hint}") from None
+        raise InputError(f"{name}: {error}{hint}") from None
     if not money:
-        raise InputError(f"{flag} must be above 0")
+        raise InputError(f"{name} must be above 0")
     return Decimal(text)
 
 
@@ -69,15 +63,13 @@ class PricingFlags:
     ] = 0.0
 
     def __post_init__(self) -> None:
-        try:
+        with explained(lambda fault: InputError(f"--{fault}")):
             Open(auction="auction", agents=1, **self.terms)
-        except ValidationError as error:
-            raise InputError(f"--{describe(error)}") from None
         read_rules(Open(auction="auction", agents=1, budget=self.budget, tick=self.tick))
 
     @cached_property
     def terms(self) -> dict[str, Any]:
-        """As fields of `Open`. An absent seed is drawn once."""
+        """The terms as fields of `Open`. An absent seed is drawn once."""
         return {
             "budget": _amount("--budget", self.budget),
             "seed": draws.new_seed() if self.seed is None else self.seed,
@@ -121,11 +113,9 @@ class TermsFlags(PricingFlags):
         )
 
     def open(self, **fields: Any) -> Open:
-        """The same with no log: `fields` give at least `auction` and `agents`."""
-        try:
+        """The checked `open` event. `fields` give at least `auction` and `agents`."""
+        with explained():
             opening = Open(mechanism=self.mechanism, **self.terms, **fields)
-        except ValidationError as error:
-            raise InputError(describe(error)) from None
         warn_outside_class(opening)
         if self.seed is None:
             terminal.note(f"drew the seed {opening.seed}; --seed {opening.seed} repeats this run")
@@ -133,7 +123,7 @@ class TermsFlags(PricingFlags):
 
 
 def warn_outside_class(opening: Open) -> None:
-    """Also raises `InputError` if the terms do not go together."""
+    """Warn if no guarantee covers the valuation. Raise if the terms do not go together."""
     rules = read_rules(opening)
     name, valuation = rules.mechanism_name, rules.valuation
     guarantee = guarantee_of(name, monotone=valuation.monotone, hedge=opening.hedge)

@@ -8,8 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from producers.logs.formats.files import STANDARD_STREAM
-from producers.logs.formats.files import atomic_write as drafted
+from producers.logs.formats.files import STANDARD_STREAM, atomic_write
 from stream.errors import DescentError, InputError
 
 
@@ -33,9 +32,9 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path] = (
 
 @contextmanager
 def writing(path: Path) -> Iterator[IO[str]]:
-    """A checked path can still fail, as on a full disk, and that is not the user's mistake."""
+    """Write a checked path atomically. A failure now, such as a full disk, is not bad input."""
     try:
-        with drafted(path) as file:
+        with atomic_write(path) as file:
             yield file
     except InputError as error:
         raise DescentError(str(error)) from None
@@ -51,7 +50,7 @@ def _try_writing(path: Path) -> None:
 
 
 def _identity(path: Path) -> object:
-    """The same for every name of one file: a link, or standard input redirected from it."""
+    """A key that is equal for every name of one file, such as a link or redirected input."""
     try:
         status = os.fstat(sys.stdin.fileno()) if path == STANDARD_STREAM else path.stat()
     except (OSError, ValueError):

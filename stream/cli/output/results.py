@@ -23,7 +23,7 @@ _KEPT = {True: "true", False: "false", None: ""}
 
 
 class Recorder:
-    """Takes decisions one at a time, in order, and holds none of them in memory."""
+    """Adds each decision, in order, to the trace and the CSV file. It keeps none in memory."""
 
     def __init__(self, agents: int, file: IO[str] | None) -> None:
         self.trace = Trace(agents)
@@ -42,14 +42,14 @@ class Recorder:
 
 
 def _cell(text: str) -> str:
-    """Quoted here, since `csv` leaves tabs bare, and a spreadsheet may start a cell at one."""
+    """Text as a CSV cell. Unlike `csv` it quotes tabs, at which a spreadsheet may split."""
     text = formula_safe(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 @contextmanager
 def recording(opening: Open, decisions: Path | None = None) -> Iterator[Recorder]:
-    """The CSV file of decisions is written only if the block ends without an error."""
+    """Yield a `Recorder`. Its CSV file is written only if the block ends without an error."""
     if decisions is None:
         yield Recorder(opening.agents, None)
         return

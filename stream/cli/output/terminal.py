@@ -30,13 +30,17 @@ def literal(text: object, style: str = "") -> Text:
 
 
 def width() -> int:
-    """Of standard output. A file or a pipe gets at least 80 columns."""
+    """The width of standard output. A file or a pipe gets at least 80 columns."""
     return _out.width if sys.stdout.isatty() else max(_out.width, 80)
 
 
 def show(lines: Iterable[Text]) -> None:
     for line in lines:
         _out.print(line)
+
+
+def say(line: str) -> None:
+    _out.print(literal(line))
 
 
 def show_json(record: Any) -> None:
@@ -51,13 +55,20 @@ def warn(message: object) -> None:
     _err.print(Text.assemble(("warning: ", "yellow"), plain(message)))
 
 
+def diagnostics(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    for message in notes:
+        note(message)
+    for message in warnings:
+        warn(message)
+
+
 def error(message: object) -> None:
     _err.print(Text.assemble(("error: ", "bold red"), plain(message)))
 
 
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Callable[..., None]]:
-    """A bar that is gone afterwards. Yields `advance(steps=1)`, cheap enough for every event.
+    """Show a progress bar. Yields `advance(steps=1)`, which is cheap enough for every event.
 
     Without a total it shows only the time taken. It is silent unless standard error is a terminal.
     """

@@ -1,11 +1,8 @@
-"""The long steps that several commands share, each behind its progress bar."""
+"""Runs auctions and searches for OPT with no broker, each behind a progress bar."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from producers.logs import Log
-from producers.logs.formats.files import STANDARD_STREAM
-from stream.cli.options.log import LogFlags
 from stream.cli.options.run import RunFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import recording
@@ -17,26 +14,6 @@ from stream.money import Money, parse_money
 from stream.oracle import Optimum, solve
 from stream.report import Trial
 from stream.simulation import play
-
-
-def read_market(source: LogFlags) -> Log:
-    """Read the log, and tell the user how it was read and what was left out."""
-    if source.log == STANDARD_STREAM:  # The command that feeds us may be using the terminal.
-        log = source.read()
-    else:
-        with terminal.progress("Reading"):
-            log = source.read()
-    for note in log.notes:
-        terminal.note(note)
-    for warning in log.warnings:
-        terminal.warn(warning)
-    return log
-
-
-def title_of(source: LogFlags) -> str:
-    """Without the folder, since a report gets passed on."""
-    path = source.log or source.edges
-    return "standard input" if path is None or path == STANDARD_STREAM else path.name
 
 
 def play_once(
@@ -75,7 +52,7 @@ def find_optimum(market: Market, budget: Money, time_limit: float | None) -> Opt
 
 
 def find_bounds(market: Market, opening: Open, run: RunFlags) -> Bounds | None:
-    """None with --no-opt."""
+    """The bounds on OPT, or None with --no-opt."""
     if run.no_opt:
         return None
     optimum = find_optimum(market, parse_money(opening.budget), run.time_limit)

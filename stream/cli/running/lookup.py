@@ -14,7 +14,7 @@ from stream.kafka.settings import KafkaSettings
 
 
 async def find_auction(feed: Feed) -> Lookup:
-    """Raise unless the auction exists."""
+    """Look an auction up, and raise unless it exists."""
     return require_auction(feed, await look_up(feed))
 
 
@@ -33,7 +33,7 @@ async def warn_without_worker(settings: KafkaSettings) -> None:
 
 
 async def look_up_id(client: Client, auction: str) -> Lookup:
-    """Raises rather than call an id free while a part of the input is hidden."""
+    """Look up an id for a new auction. Raise if hidden input may have taken it."""
     feed = client.feed(auction)
     found = await look_up(feed)
     if not found.exists and (hidden := feed.open_transactions.get("input")):

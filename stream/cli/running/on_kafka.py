@@ -1,11 +1,10 @@
-"""The steps of a replay that `replay` and `demo` share, each behind its progress bar."""
+"""Runs auctions and asks the oracle for OPT through Kafka, each behind a progress bar."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 from time import monotonic
-from typing import Any, Literal, TypeVar
 
 from producers.client import Client
 from producers.replay import replay, wait_for_report
@@ -17,10 +16,9 @@ from stream.events import Decision, Open
 from stream.events.costs import Bounds
 from stream.kafka.clients.cluster import check_connection, is_running
 from stream.kafka.service.membership import cancel
+from stream.kafka.settings import Role
 from stream.market import Market
 from stream.report import Trial
-
-T = TypeVar("T")
 
 # Simulated sellers always answer. An expiry could only make the result hang on a slow machine.
 ANSWER_SECONDS = 24 * 3600
@@ -35,8 +33,8 @@ async def connected(pipeline: Pipeline) -> AsyncIterator[Client]:
     settings = pipeline.settings
     await check_connection(settings)
     with terminal.progress("Waiting for a worker"):
-        if not await _joins(
-            pipeline, "worker", _PRIVATE_WORKER_SECONDS if pipeline.check else _WORKER_SECONDS
+        if not await _wait_for_service(
+            pipeline, "worker", _PRIVATE_WORKER_SECONDS if pipeline.processes else _WORKER_SECONDS
         ):
             raise DescentError(
                 f"no worker is running for {settings.prefix}.* at {settings.broker}: "
@@ -67,7 +65,13 @@ async def run_trial(
             advance()
 
         run = replay(client, market, opening, take, shuffle=shuffle, sealed=sealed)
-        result = await _watched(pipeline, run)
+        task = asyncio.create_task(run)
+        try:
+            while not (await asyncio.wait([task], timeout=0.5))[0]:
+                pipeline.check()
+            result = task.result()
+        finally:
+            await cancel(task)
         if result.status != "complete":
             cause = result.note if result.status == "failed" else "by a close event"
             raise DescentError(f"the auction {result.status} early: {cause}")
@@ -77,12 +81,14 @@ async def run_trial(
 async def ask_oracle(pipeline: Pipeline, client: Client, opening: Open) -> Bounds | None:
     """OPT from the oracle's report, or None if the cluster has no oracle running."""
     with terminal.progress("Waiting for the oracle"):
-        if not await _joins(pipeline, "oracle", _ORACLE_SECONDS if pipeline.check else 0):
+        if not await _wait_for_service(
+            pipeline, "oracle", _ORACLE_SECONDS if pipeline.processes else 0
+        ):
             return None
         waiting = asyncio.create_task(wait_for_report(client, opening.auction))
         try:
             while not (await asyncio.wait([waiting], timeout=2))[0]:
-                if not await _joins(pipeline, "oracle", _ORACLE_SECONDS):
+                if not await _wait_for_service(pipeline, "oracle", _ORACLE_SECONDS):
                     return None
         finally:
             await cancel(waiting)
@@ -92,24 +98,12 @@ async def ask_oracle(pipeline: Pipeline, client: Client, opening: Open) -> Bound
     return report.opt
 
 
-async def _joins(pipeline: Pipeline, role: Literal["worker", "oracle"], seconds: float) -> bool:
+async def _wait_for_service(pipeline: Pipeline, role: Role, seconds: float) -> bool:
     deadline = monotonic() + seconds
     while True:
-        if pipeline.check:
-            pipeline.check()
+        pipeline.check()
         if await is_running(pipeline.settings, role):
             return True
         if monotonic() >= deadline:
             return False
         await asyncio.sleep(0.2)
-
-
-async def _watched(pipeline: Pipeline, work: Coroutine[Any, Any, T]) -> T:
-    task = asyncio.create_task(work)
-    try:
-        while not (await asyncio.wait([task], timeout=0.5))[0]:
-            if pipeline.check:
-                pipeline.check()
-        return task.result()
-    finally:
-        await cancel(task)
