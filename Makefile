@@ -33,7 +33,7 @@ schema: install
 	$(BIN)/descent schema > docs/events.schema.json
 
 faults: install
-	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m tests.faults.fault_run
 
 bench: install $(PEERS)/installed
 	$(BIN)/python -m benchmarks.pipeline --peer-python $(PEERS)/bin/python $(PARTS)

@@ -1,20 +1,44 @@
 """How long a new worker takes to restore a large auction that is still open.
 
-python -m benchmarks.recovery
+python -m benchmarks.recovery [AGENTS ...]
 """
 
 import asyncio
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, sleep
 
-from benchmarks.stopwatch import publish, sealed_load
+from benchmarks.stopwatch import WORKER, publish, sealed_load
 from producers.client import Client
+from stream.cli.running.private_pipeline import start_service
 from stream.kafka.local.broker import local_broker
 from stream.kafka.settings import KafkaSettings
-from tests.services import Service
+
+_START_SECONDS = 90
+
+
+@contextmanager
+def worker(settings: KafkaSettings, folder: Path, until: str) -> Iterator[dict]:
+    """Run a worker, and yield its log's entry for `until`. Afterwards, stop it cleanly."""
+    log, deadline = folder / "worker.log", perf_counter() + _START_SECONDS
+    with start_service(WORKER, settings, log) as process:
+        while not (entry := _logged(log, until)):
+            assert process.poll() is None and perf_counter() < deadline, log.read_text()
+            sleep(0.05)
+        yield entry
+        process.terminate()
+        assert process.wait(_START_SECONDS) == 0, log.read_text()
+
+
+def _logged(log: Path, message: str) -> dict | None:
+    entries = (json.loads(line) for line in log.read_text().split("\n")[:-1] if line[:1] == "{")
+    return next((entry for entry in entries if entry["message"].startswith(message)), None)
 
 
 async def measure(broker: str, folder: Path, agents: int) -> None:
@@ -22,8 +46,7 @@ async def measure(broker: str, folder: Path, agents: int) -> None:
     load = sealed_load("coverage", agents, batched=True)
     *most, (key, last) = load.records
     nearly_all, final_arrival = last.rsplit(b"\n", 1)
-    with Service("worker", settings, folder) as worker:
-        worker.wait_for("worker ready")
+    with worker(settings, folder, "worker ready"):
         began = perf_counter()
         await publish(settings, replace(load, records=[*most, (key, nearly_all)]))
         async with Client(settings) as client, asyncio.timeout(600):
@@ -31,14 +54,12 @@ async def measure(broker: str, folder: Path, agents: int) -> None:
                 if event.type == "decision" and event.position == agents - 1:
                     break
         running = perf_counter() - began
-        worker.stop()
 
     restores = []
     for _ in range(3):
-        with Service("worker", settings, folder) as worker:
-            restores.append(worker.wait_for("partition restored")["seconds"])
-            worker.stop()
-    with Service("worker", settings, folder):
+        with worker(settings, folder, "partition restored") as entry:
+            restores.append(entry["seconds"])
+    with worker(settings, folder, "partition restored"):
         await publish(settings, replace(load, records=[(key, final_arrival)]))
         async with Client(settings) as client, asyncio.timeout(600):
             assert str((await client.result(key.decode())).spent) == load.spent[key]
@@ -48,5 +69,5 @@ async def measure(broker: str, folder: Path, agents: int) -> None:
 
 if __name__ == "__main__":
     with local_broker() as kafka, TemporaryDirectory() as scratch:
-        for size in (100_000, 1_000_000):
+        for size in map(int, sys.argv[1:] or (100_000, 1_000_000)):
             asyncio.run(measure(kafka.address, Path(scratch), size))

@@ -23,19 +23,18 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from producers.generate import generate
 from producers.wire import arrival_line, pack
+from stream.cli.running.private_pipeline import service_command, start_service
 from stream.events.codec import encode
 from stream.kafka.clients.cluster import admin_client
 from stream.kafka.clients.reader import read_all, started
 from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import partition_of, prepare_topics
-from stream.processes import child
 from stream.simulation import simulate
-from tests.services import DESCENT, environment, eventually
 
-WORKER = [*DESCENT, "worker", "--metrics-port", "0"]
+WORKER = service_command("worker")
 SCRATCH = "{scratch}"
-_RUN_SECONDS = 600
+_WARM_UP_SECONDS, _RUN_SECONDS = 90, 600
 
 
 def peer(name: str, *arguments: str, python: str = sys.executable) -> list[str]:
@@ -91,21 +90,17 @@ async def running(
     await prepare_topics(settings)
     with ExitStack() as stack:
         scratch = stack.enter_context(TemporaryDirectory())
-        log = stack.enter_context(Path(scratch, "log").open("wb"))
+        logs = [Path(scratch, f"{copy}.log") for copy in range(copies)]
         words = [word.replace(SCRATCH, scratch) for word in command]
-        processes = [
-            stack.enter_context(child(words, log, environment=environment(settings)))
-            for _ in range(copies)
-        ]
+        processes = [stack.enter_context(start_service(words, settings, log)) for log in logs]
         await asyncio.sleep(5 * (copies - 1))  # For the group to settle.
         warm_up = sealed_load("additive", 120, batched=False, auctions=4 * partitions, name="warm")
         await publish(settings, warm_up)
-
-        async def warm() -> bool:
-            assert all(process.poll() is None for process in processes), Path(log.name).read_text()
-            return len((await _results(settings))[0]) == len(warm_up.spent)
-
-        await eventually(warm)
+        async with asyncio.timeout(_WARM_UP_SECONDS):
+            while len((await _results(settings))[0]) < len(warm_up.spent):
+                for process, log in zip(processes, logs, strict=True):
+                    assert process.poll() is None, log.read_text()
+                await asyncio.sleep(0.1)
         yield Running(settings, processes)
     async with admin_client(settings) as admin:
         await admin.delete_topics([name for name in await admin.list_topics() if prefix in name])

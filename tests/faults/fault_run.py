@@ -1,6 +1,6 @@
 """Runs many auctions on two workers and a real broker while breaking all three.
 
-    python -m benchmarks.faults [--kills 50] [--seed 0]
+    python -m tests.faults.fault_run [--kills 50] [--seed 0]
 
 Every output must equal that of an undisturbed run, and `audit` must pass.
 """
