@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing, suppress
+from datetime import UTC, datetime
 from decimal import Decimal
 from functools import partial
 from math import inf
@@ -15,8 +16,19 @@ from stream import draws, limits
 from stream.agents import Demand
 from stream.auction.lifecycle import Lifecycle
 from stream.errors import DescentError, InputError
-from stream.events import Arrival, Close, Input, Offer, Open, Output, Response, Result
-from stream.events.codec import encode, explained
+from stream.events import (
+    Amend,
+    Arrival,
+    Close,
+    Input,
+    Offer,
+    Open,
+    Output,
+    Reject,
+    Response,
+    Result,
+)
+from stream.events.codec import decode_output, encode, explained
 from stream.kafka.clients.connection import RETRY_SECONDS, answered_within, retry
 from stream.kafka.clients.workarounds.for_aiokafka import Producer
 from stream.kafka.history.feed import Feed
@@ -81,16 +93,37 @@ class Client:
         """End an auction early."""
         await self.send(Close(auction=auction))
 
+    async def amend(self, auction: str, *, number: int | None = None, **changes: Any) -> None:
+        """Change the `budget` (the new total), `deadline`, `max_price` or `max_rate`.
+
+        It waits for the worker, and raises `InputError` if that refuses. Without a `number` it
+        takes the next one, unless the last amendment was this one.
+        """
+        with explained():
+            amendment = Amend(auction=auction, number=1 if number is None else number, **changes)
+        if number is None:
+            found = await self._look_up(auction)
+            is_retry = bool(found.amendments) and found.amendments[-1].changes == amendment.changes
+            number = found.last_amendment + (not is_retry)
+        for reject in await self.confirm(amendment.model_copy(update={"number": number})):
+            raise InputError(reject.cause)
+
     async def send(self, *events: Input) -> None:
         """Send events in order, many to a record. An `Open` with no seed gets a secret one."""
-        lines: dict[str, list[bytes]] = {}
-        for event in events:
-            line = encode(await self._seeded(event) if isinstance(event, Open) else event)
-            if len(line) > limits.RECORD_BYTES:
-                raise InputError(f"an event is over the limit of {limits.RECORD_BYTES:,} bytes")
-            lines.setdefault(event.auction, []).append(line)
-        for auction in lines:
-            await self.send_lines("input", auction, lines[auction])
+        for auction, lines in (await self._encoded(events)).items():
+            await self.send_lines("input", auction, lines)
+
+    async def confirm(self, *events: Input) -> list[Reject]:
+        """Send events, wait until the worker has applied them, and give their rejects."""
+        rejects = []
+        for auction, lines in (await self._encoded(events)).items():
+            feed = self.feed(auction)
+            start = await feed.end("rejects")
+            offsets = await self.send_lines("input", auction, lines)
+            await feed.wait_until_applied(offsets[-1])
+            published = [decode_output(r.value) async for r in feed.read("rejects", start)]
+            rejects += [r for r in published if isinstance(r, Reject) and r.offset in offsets]
+        return rejects
 
     async def offers(
         self, auction: str, *, until_result: bool = True
@@ -125,19 +158,30 @@ class Client:
         """The auction's raw records."""
         return Feed(self.settings, self.partition(auction), auction, self._timeout)
 
-    async def send_lines(self, topic: Topic, auction: str, lines: Iterable[bytes]) -> None:
-        """Send events that are already JSON, unchecked."""
+    async def send_lines(self, topic: Topic, auction: str, lines: Iterable[bytes]) -> list[int]:
+        """Send events that are already JSON, unchecked, and give their records' offsets."""
+        offsets = []
         name, key, partition = self.settings.topic(topic), auction.encode(), self.partition(auction)
         for record in pack(lines):
             send = partial(self._producer.send_and_wait, name, record, key, partition)
             try:
                 async with answered_within(self._timeout, self.settings):
-                    await retry(send, inf)
+                    offsets.append((await retry(send, inf)).offset)
             except KafkaError as error:
                 raise DescentError(
                     f"Kafka refused a record for {name}: {error}. "
                     "Check the ACLs and limits; a retry is safe"
                 ) from error
+        return offsets
+
+    async def _encoded(self, events: Iterable[Input]) -> dict[str, list[bytes]]:
+        lines: dict[str, list[bytes]] = {}
+        for event in events:
+            line = encode(await self._seeded(event) if isinstance(event, Open) else event)
+            if len(line) > limits.RECORD_BYTES:
+                raise InputError(f"an event is over the limit of {limits.RECORD_BYTES:,} bytes")
+            lines.setdefault(event.auction, []).append(line)
+        return lines
 
     async def _seeded(self, opening: Open) -> Open:
         """A retry must repeat the seed, or the worker would reject it as a second `open`."""
@@ -171,7 +215,7 @@ def opening_events(opening: Open, demand: Demand | None) -> list[Input]:
         radius = demand.radius or opening.radius
         opening = opening.model_copy(update={"parts": len(parts), "radius": radius})
     trial = Lifecycle(opening.auction, [])
-    trial.open(opening)
+    trial.open(opening, datetime.now(UTC))
     for part in parts:
         trial.add_part(part)
     if trial.auction and trial.auction.failure:

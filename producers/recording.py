@@ -35,12 +35,16 @@ async def record(feed: Feed) -> Recording:
     parts: dict[int, DemandPart] = {}
     agents: dict[str, Agent] = {}
     known: dict[str, Money] = {}
-    async for event in read_inputs(feed):
+    async for event, _ in read_inputs(feed):
         if isinstance(event, Open):
             opening = opening or event
         elif isinstance(event, DemandPart):
             parts.setdefault(event.part, event)
-        elif isinstance(event, Arrival) and opening and len(agents) < opening.agents:
+        elif (
+            isinstance(event, Arrival)
+            and opening
+            and len(agents) < (opening.agents or limits.AGENTS)
+        ):
             agents.setdefault(event.agent, event.to_agent())
             if event.reserve is not None:
                 known.setdefault(event.agent, round_up(event.reserve))
@@ -50,7 +54,7 @@ async def record(feed: Feed) -> Recording:
         opening is None
         or (agents and len(parts) < opening.parts)
         or any(d.agent != agent for d, agent in zip(decisions, agents, strict=False))
-        or len(agents) < min(len(decisions), opening.agents)
+        or len(agents) < min(len(decisions), opening.agents or 0)
     ):
         cause = feed.why_incomplete("input") or "its decisions do not match the input log"
         raise DescentError(f"auction {auction!r} cannot be recorded whole: {cause}")

@@ -12,7 +12,7 @@ from producers.wire import arrival_line, check_sizes, cost_line, demand_parts
 from stream.errors import DescentError
 from stream.events import Decision, MarketHeader, Open, Reject, Report, Result
 from stream.events.codec import decode_output, decode_report, encode
-from stream.kafka.history.feed import end_of, follow
+from stream.kafka.history.feed import follow
 from stream.kafka.history.output_check import OutputCheck
 from stream.kafka.service.membership import cancel
 from stream.kafka.settings import OUTPUT_TOPICS
@@ -41,7 +41,7 @@ async def replay(
     setup = opening_events(opening.model_copy(update={"seed": opening.seed}), market.demand)
     check = OutputCheck(auction, parse_money(opening.budget))
     check_sizes(auction, market.agents)
-    starts = {topic: await end_of(client.settings, topic, partition) for topic in OUTPUT_TOPICS}
+    starts = {topic: await client.feed(auction).end(topic) for topic in OUTPUT_TOPICS}
     offers_start = starts.pop("offers")
 
     lines = (

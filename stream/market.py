@@ -24,6 +24,7 @@ class Market:
     def opening(self, budget: str | int | Decimal, auction: str = "auction", **terms: Any) -> Open:
         """The `open` event for this market. `terms` are its other fields, such as `seed`.
 
+        With a `deadline`, it does not tell the number of agents.
         Amounts are in units of money, never in millionths. Text or a `Decimal` says so plainly.
         An `int` of a million or more draws a warning, since it may well be `Money`.
         """
@@ -39,8 +40,7 @@ class Market:
             return Open(
                 auction=auction,
                 budget=budget,
-                agents=len(self.agents),
                 valuation=self.valuation,
                 radius=self.demand.radius,
-                **terms,
+                **{"agents": None if terms.get("deadline") else len(self.agents), **terms},
             )

@@ -1,7 +1,7 @@
 """Drives one partition's auctions with plain JSON, as the worker would, but with no broker."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from stream.auction.auctions import Auctions
 from stream.kafka.worker.checkpoints import Checkpoint
@@ -11,6 +11,11 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 
 def event(kind, auction="spring", **fields):
     return json.dumps({"type": kind, "auction": auction, **fields}).encode()
+
+
+def appended_at(offset):
+    """The broker's clock, which gives each record a second."""
+    return NOW + timedelta(seconds=offset)
 
 
 class Driver:
@@ -38,7 +43,8 @@ class Driver:
         return self.auctions
 
     def apply(self, key, value):
-        self.auctions.apply(self.auctions.offset, key, value, NOW)
+        offset = self.auctions.offset
+        self.auctions.apply(offset, key, value, NOW, appended_at(offset))
 
     def commit(self):
         self.stored += self.checkpoint.save(self.auctions)

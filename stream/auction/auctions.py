@@ -13,7 +13,19 @@ from stream.auction.plugin_checks import publishable
 from stream.auction.rejects import excerpt, named_auction
 from stream.auction.state import SavedAuctions
 from stream.errors import DescentError, InputError
-from stream.events import Arrival, DemandPart, Expire, Input, Open, Output, Reject, Response
+from stream.events import (
+    Amend,
+    Arrival,
+    Clock,
+    Close,
+    DemandPart,
+    Expire,
+    Input,
+    Open,
+    Output,
+    Reject,
+    Response,
+)
 from stream.events.codec import decode_input, split_record, wrapping
 
 _NAMELESS = ""  # No auction has this id.
@@ -27,13 +39,15 @@ class Auctions:
         """The next offset to apply."""
         self.running: dict[str, Lifecycle] = {}
         self.outbox: list[Output] = []
+        self.has_campaigns = False
+        """Whether there has been one, which a worker of format version 1 could not restore."""
         self.misrouted = False
         """Whether a record was rejected as belonging on another partition."""
         self.published_rejects: Container[tuple[int, int | None]] = ()
         """For an audit: the offset and line of each reject that was published.
 
-        A worker that kept `covers` in the order sent rejected a retry in another order. The log
-        does not say which worker read it, and such a retry changes nothing either way.
+        A worker of format version 1 rejected every event of version 2, and a retry with `covers`
+        in another order. The log does not say which worker read them, so the reject decides.
         """
         self._partition = partition
         self._partition_of = partition_of
@@ -44,8 +58,19 @@ class Auctions:
         self._unsaved: dict[str, Lifecycle] = {}
         self._unsaved_rejects: dict[str, int] = {}
 
-    def apply(self, offset: int, key: bytes | None, value: bytes | None, now: datetime) -> int:
-        """Apply one record, and return how many lines it had. `now` only dates the offers."""
+    def apply(
+        self,
+        offset: int,
+        key: bytes | None,
+        value: bytes | None,
+        now: datetime,
+        appended: datetime | None = None,
+    ) -> int:
+        """Apply one record, and return how many lines it had.
+
+        `now` only dates the offers. `appended` is the broker's time for the record, if its topic
+        keeps that, and is the clock of live campaigns.
+        """
         self.offset = offset + 1
         try:
             lines = split_record(value)
@@ -59,8 +84,12 @@ class Auctions:
                 if isinstance(event, InputError):
                     raise event
                 if event is not None:
+                    if self.published_rejects and _is_version_2(event):
+                        self._repeat_old_reject(number, "an event of format version 2")
                     if lifecycle is None or event.auction != lifecycle.id:
-                        lifecycle = self._find(event, key)
+                        lifecycle = self._find(event, key, appended)
+                    if lifecycle.set_time(event, appended):
+                        self._finish(lifecycle)
                     self._dispatch(lifecycle, event, number, now)
             except InputError as error:
                 self._reject(error, key, number, lines[number - 1])
@@ -99,12 +128,14 @@ class Auctions:
             self.offset,
             {name: lifecycle.save(whole=whole) for name, lifecycle in listings.items()},
             self._rejects if whole else self._unsaved_rejects,
+            self.has_campaigns,
         )
         self._unsaved, self._unsaved_rejects = {}, {}
         return saved
 
     def restore(self, saved: SavedAuctions) -> None:
         self.offset, self._rejects = saved.offset, saved.rejects
+        self.has_campaigns = saved.has_campaigns
         finished = {}
         for auction_id, saved_lifecycle in saved.listings.items():
             lifecycle = self._lifecycles[auction_id] = Lifecycle(auction_id, self.outbox)
@@ -119,7 +150,7 @@ class Auctions:
         for order in sorted(finished):
             self._remember(finished[order])
 
-    def _find(self, event: Input, key: bytes | None) -> Lifecycle:
+    def _find(self, event: Input, key: bytes | None, appended: datetime | None) -> Lifecycle:
         if key != event.auction.encode():
             cause = "the record's key is not the event's auction id"
             wrapped = wrapping(key or b"", "key")
@@ -137,7 +168,8 @@ class Auctions:
             if len(self.running) >= limits.OPEN_AUCTIONS:
                 raise InputError(f"over the limit of {limits.OPEN_AUCTIONS:,} open auctions")
             lifecycle = Lifecycle(event.auction, self.outbox)
-            lifecycle.open(event)
+            lifecycle.open(event, appended)
+            self.has_campaigns |= event.is_campaign
             self._lifecycles[lifecycle.id] = self.running[lifecycle.id] = lifecycle
         self._unsaved[lifecycle.id] = lifecycle
         return lifecycle
@@ -145,21 +177,27 @@ class Auctions:
     def _dispatch(self, lifecycle: Lifecycle, event: Input, number: int, now: datetime) -> None:
         # `isinstance` is slow on pydantic's classes when it says no.
         if type(event) is Arrival:
-            may_be_reordered = not lifecycle.arrive(event, now) and len(event.covers or ()) > 1
-            if may_be_reordered and (self.offset - 1, number) in self.published_rejects:
-                raise InputError("a repeat with its covers in another order")
+            if not lifecycle.arrive(event, now) and len(event.covers or ()) > 1:
+                self._repeat_old_reject(number, "a repeat with its covers in another order")
         elif type(event) is Response:
             lifecycle.respond(event, now)
         elif type(event) is Expire:
             lifecycle.expire(event, now)
         elif type(event) is Open:
-            lifecycle.open(event)
+            lifecycle.open(event, None)  # The first was taken by `_find`.
         elif type(event) is DemandPart:
             lifecycle.add_part(event)
-        elif lifecycle.auction:
+        elif type(event) is Amend:
+            lifecycle.amend(event, now)
+            self.has_campaigns = True
+        elif type(event) is Close and lifecycle.auction:
             self._finish(lifecycle)
         if lifecycle.auction and lifecycle.auction.failure:
             self._finish(lifecycle)
+
+    def _repeat_old_reject(self, number: int, cause: str) -> None:
+        if (self.offset - 1, number) in self.published_rejects:
+            raise InputError(cause)
 
     def _finish(self, lifecycle: Lifecycle) -> None:
         lifecycle.finish(order=len(self._lifecycles) - len(self.running))
@@ -200,3 +238,9 @@ def _decode(line: bytes) -> Input | InputError | None:
         return decode_input(line) if line and not line.isspace() else None
     except InputError as error:
         return InputError(str(error))  # Without its traceback, since there may be thousands.
+
+
+def _is_version_2(event: Input) -> bool:
+    if isinstance(event, Open):
+        return event.is_campaign
+    return isinstance(event, Amend | Clock) or (isinstance(event, Arrival) and bool(event.time))

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, TypeAlias
 from zlib import crc32
 
 from pydantic_core import to_json
@@ -10,28 +12,37 @@ from pydantic_core import to_json
 from stream.agents import Agent
 from stream.auction.machine import Answer
 from stream.errors import InputError
-from stream.events import DemandPart, Open
+from stream.events import Amend, DemandPart, Open
 from stream.money import Money
+
+Setup: TypeAlias = Open | DemandPart | Amend
 
 _ANSWERS: tuple[Answer | None, ...] = (None, "hired", "declined", "expired")
 
 
 class SeenSetup(dict[int, int]):
-    """The fingerprints of an auction's `open`, under 0, and of its numbered demand parts."""
+    """The fingerprints of an auction's `open`, its demand parts and its amendments.
 
-    def is_repeat(self, event: Open | DemandPart) -> bool:
+    Their keys are 0, the part, and minus the amendment's number.
+    """
+
+    @property
+    def last_amendment(self) -> int:
+        return -min(self)
+
+    def is_repeat(self, event: Setup) -> bool:
         """Raises `InputError` for a repeat that says something else."""
-        part = event.part if isinstance(event, DemandPart) else 0
-        if part in self and self[part] != _setup_fingerprint(event):
+        key = _key(event)
+        if key in self and self[key] != _setup_fingerprint(event):
+            if not key:
+                raise InputError("a second open: this auction id is taken")
             raise InputError(
-                f"a conflicting repeat of part {part}"
-                if part
-                else "a second open: this auction id is taken"
+                f"a conflicting repeat of {'part' if key > 0 else 'amendment'} {abs(key)}"
             )
-        return part in self
+        return key in self
 
-    def note(self, event: Open | DemandPart) -> None:
-        self[event.part if isinstance(event, DemandPart) else 0] = _setup_fingerprint(event)
+    def note(self, event: Setup) -> None:
+        self[_key(event)] = _setup_fingerprint(event)
 
 
 class SeenAgents:
@@ -74,11 +85,21 @@ def _arrival_fingerprint(agent: Agent, covers: Sequence[str], reserve: Money | N
     return _fingerprint((name, value, covers, *traits, reserve))
 
 
-def _setup_fingerprint(event: Open | DemandPart) -> int:
+def _key(event: Setup) -> int:
+    if isinstance(event, Amend):
+        return -event.number
+    return event.part if isinstance(event, DemandPart) else 0
+
+
+def _setup_fingerprint(event: Setup) -> int:
     # Defaults are left out so that a field added by a later release changes no fingerprint, and
     # amounts become floats so that "10" and "10.00" agree.
-    fields = event.model_dump(exclude_defaults=True)
-    return _fingerprint(json.dumps(fields, sort_keys=True, default=float))
+    fields = event.model_dump(exclude_defaults=True, exclude={"version"})
+    return _fingerprint(json.dumps(fields, sort_keys=True, default=_as_float))
+
+
+def _as_float(value: Decimal | datetime) -> float:
+    return value.timestamp() if isinstance(value, datetime) else float(value)
 
 
 def _fingerprint(content: Any) -> int:

@@ -10,11 +10,22 @@ from pydantic_core import to_jsonable_python
 
 from stream import limits
 from stream.auction.deduplication import SeenAgents, SeenSetup
-from stream.auction.machine import CLOSED, FAILED, Answer, Auction, past_declared
+from stream.auction.machine import CLOSED, FAILED, LATE, Answer, Auction, past_declared
 from stream.auction.plugin_checks import check_state, revive
 from stream.auction.state import Finished, SavedLifecycle
 from stream.errors import InputError
-from stream.events import Arrival, Decision, DemandPart, Expire, Open, Output, Response
+from stream.events import (
+    Amend,
+    Arrival,
+    Clock,
+    Decision,
+    DemandPart,
+    Expire,
+    Input,
+    Open,
+    Output,
+    Response,
+)
 from stream.events.inputs import gather_demand
 from stream.money import round_up
 
@@ -48,12 +59,13 @@ class Lifecycle:
         self._opening_saved = False
         self._parts_saved = 0
 
-    def open(self, event: Open) -> None:
+    def open(self, event: Open, appended: datetime | None) -> None:
+        """`appended` is the broker's time for the record, if its topic keeps that."""
         if self._setup.is_repeat(event):
             return
         try:
             demand = None if event.parts else gather_demand(event.radius, [event])
-            auction = Auction(event, demand, self._outbox)
+            auction = Auction(event, demand, self._outbox, appended)
             check_state(auction.mechanism)
         except InputError:
             raise
@@ -77,6 +89,30 @@ class Lifecycle:
             self._supply_demand(self.auction)
         except Exception as error:
             self.auction.fail(error)
+
+    def amend(self, event: Amend, now: datetime) -> None:
+        if self._setup.is_repeat(event):
+            return
+        if self.auction is None:
+            raise InputError("the auction has finished")
+        if event.number < (last := self._setup.last_amendment):
+            raise InputError(f"amendment {event.number} comes after amendment {last}")
+        self.auction.amend(event, now)
+        self._setup.note(event)
+        self._opening_saved = False
+
+    def set_time(self, event: Input, appended: datetime | None) -> bool:
+        """Move a campaign's clock to the event's time. True if its deadline then ends it."""
+        if (auction := self.auction) is None:
+            return False
+        time = event.time if type(event) is Arrival or type(event) is Clock else None
+        if auction.opening.start is None:
+            if time:
+                raise InputError("time: this auction has no start, so it takes the broker's time")
+            time = appended if auction.is_campaign else None
+        if time:
+            auction.set_time(time)
+        return auction.past_deadline and auction.complete
 
     def arrive(self, event: Arrival, now: datetime) -> bool:
         """Pass an arrival on. False for a repeat."""
@@ -133,8 +169,9 @@ class Lifecycle:
         """Publish the result, and let go of the state machine."""
         assert self.auction is not None
         result = self.auction.finish()
-        reasons = {"complete": past_declared(result.agents), "closed": CLOSED, "failed": FAILED}
-        self.ending = Finished(order, reasons[result.status], result.arrived)
+        complete = LATE if self.auction.opening.deadline else past_declared(result.agents)
+        reason = {"complete": complete, "closed": CLOSED, "failed": FAILED}[result.status]
+        self.ending = Finished(order, reason, result.arrived, version=result.version)
         self.auction, self._parts = None, []
 
     def forget(self) -> None:
@@ -167,7 +204,8 @@ class Lifecycle:
         if not (saved.ending and saved.ending.forgotten):
             self.seen = SeenAgents(saved.roster)
         if saved.opening and saved.progress:
-            self.auction = Auction(saved.opening, None, self._outbox)
+            start = saved.progress.times.start if saved.progress.times else None
+            self.auction = Auction(saved.opening, None, self._outbox, start)
             self._supply_demand(self.auction)
             saved.progress.mechanism = revive(
                 self.auction.mechanism.state, saved.progress.mechanism
@@ -194,4 +232,6 @@ class Lifecycle:
             raise InputError("the auction has finished, and its agents have left memory")
         ending.arrived += 1
         seq = ending.arrived + 1  # The result took one number.
-        self._outbox.append(Decision(self.id, seq, agent, ending.arrived, "skipped", ending.reason))
+        decision = Decision(self.id, seq, agent, ending.arrived, "skipped", ending.reason)
+        decision.version = ending.version
+        self._outbox.append(decision)

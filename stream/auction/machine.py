@@ -11,6 +11,9 @@ A quote is a pass or an offer. An offer holds its price in the ledger and stakes
 track. A refusal frees both at once; an acceptance keeps them until its turn to be decided, so the
 mechanism, the valuation and the reader all see hires in arrival order.
 
+With instant pricing neither queue holds anyone. Each arrival is quoted at once, against the hires
+alone, and decided when its outcome is known. An offer still holds its whole price.
+
 A sealed reserve is compared with the finished price here and goes no further.
 """
 
@@ -18,29 +21,30 @@ from collections import deque
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from math import isfinite
 from typing import Literal
 
 from stream.agents import Agent, Demand
 from stream.auction.budget_guard import Ledger
+from stream.auction.notes import write_note
 from stream.auction.plugin_checks import publishable
-from stream.auction.rules import read_rules
-from stream.auction.state import Counts, Entry, Hire, SavedAuction
+from stream.auction.rules import read_rules, read_terms
+from stream.auction.state import Counts, Entry, Hire, SavedAuction, Times
 from stream.auction.tracks import NextCandidate, Tracks
 from stream.errors import InputError
-from stream.events import Decision, Offer, Open, Output, Result
+from stream.events import Amend, Decision, Offer, Open, Output, Result
+from stream.events.fields import CAMPAIGN_VERSION, VERSION
 from stream.mechanisms import Pass, Quote, Wait
 from stream.mechanisms.protocol import WORTHLESS
-from stream.money import Money, format_money, to_decimal
+from stream.money import UNIT, Money, format_money, share, to_decimal
 
 Answer = Literal["hired", "declined", "expired"]
 
 CLOSED = "the auction was closed"
 FAILED = "the auction failed"
 OVER_BUDGET = Pass("the price is above what is left of the budget")
-PREDICTABLE = (
-    "The seed was 0, the default, so the draws were predictable. "
-    "Give an auction with real sellers a random seed."
-)
+HELD = Pass("the rest of the budget is held by open offers")
+LATE = "the deadline had passed"
 
 
 def past_declared(agents: int) -> str:
@@ -54,8 +58,19 @@ class Auction:
     A demand that is not known at the opening must be supplied before the first arrival.
     """
 
-    def __init__(self, opening: Open, demand: Demand | None, outbox: list[Output]) -> None:
-        rules = read_rules(opening)
+    def __init__(
+        self,
+        opening: Open,
+        demand: Demand | None,
+        outbox: list[Output],
+        start: datetime | None = None,
+    ) -> None:
+        """`start` is the broker's time at the opening, which a deadline needs."""
+        start = opening.start or (start if opening.is_campaign else None)
+        rules = read_rules(opening, start)
+        self.times = Times(start, start) if start else None
+        self.is_campaign = opening.is_campaign
+        self.past_deadline = False
         self.id = opening.auction
         self.opening = opening
         self.mechanism = rules.mechanism
@@ -76,7 +91,9 @@ class Auction:
             self.supply(demand)
 
     def supply(self, demand: Demand) -> None:
-        self.tracks = Tracks(self._rules.valuation, demand, self.mechanism.tracks)
+        self.tracks = Tracks(
+            self._rules.valuation, demand, self.mechanism.tracks, instant=self._terms.instant
+        )
         self._head = NextCandidate(self.tracks)
 
     @property
@@ -85,7 +102,44 @@ class Auction:
 
     @property
     def complete(self) -> bool:
-        return self.tally.decided >= self._terms.agents
+        """Whether nobody is still to come or to be decided."""
+        tally = self.tally
+        all_came = (
+            self.past_deadline if self.opening.deadline else tally.arrived >= self._terms.agents
+        )
+        return all_came and tally.decided == tally.arrived
+
+    def set_time(self, time: datetime) -> None:
+        """Move a campaign's clock on. Past the deadline, only the open offers go on."""
+        times = self.times = self.times or Times(time, time)
+        times.now = max(times.now, time)
+        if self.opening.deadline and times.now > self.opening.deadline and not self.past_deadline:
+            self.past_deadline = True
+            self._advance(time)
+
+    def amend(self, amendment: Amend, now: datetime) -> None:
+        """Change the terms, or raise `InputError` and change nothing. Open offers stand."""
+        opening, times, ledger = self.opening.amended(amendment), self.times, self.ledger
+        if not self.mechanism.amendable:
+            raise InputError("only paced with no hedge, and fixed-rate, can be amended")
+        if self.past_deadline:
+            raise InputError(LATE)
+        if amendment.deadline and not (self.opening.deadline and times):
+            raise InputError("this auction has no deadline to move")
+        if amendment.deadline and times and amendment.deadline <= times.now:
+            raise InputError(f"the deadline {amendment.deadline.isoformat()} is in the past")
+        terms = replace(
+            read_terms(opening, times.start if times else None), instant=self._terms.instant
+        )
+        if terms.budget < (owed := ledger.paid + ledger.held):
+            raise InputError(f"the budget is below the {format_money(owed)} that is paid and held")
+        self.opening, self.is_campaign, self._terms = opening, True, terms
+        ledger.budget = terms.budget
+        try:
+            self.mechanism.amend(terms)
+        except Exception as error:
+            self.fail(error)
+        self._advance(now)
 
     def check(self, agent: Agent) -> None:
         """Raise `InputError` if the valuation refuses to read this agent."""
@@ -99,13 +153,21 @@ class Auction:
     def arrive(self, agent: Agent, reserve: Money | None, now: datetime) -> None:
         self.tally.arrived += 1
         entry = Entry(self.tally.arrived, agent, reserve)
+        if self._terms.seconds is not None and self.times:
+            entry.seconds = (self.times.now - self.times.start).total_seconds()
+            self.tally.late += self.past_deadline
         self._unsaved[entry.position] = entry
         self._waiting.append(entry)
         self._advance(now)
 
     def answer(self, agent: str, answer: Answer, now: datetime) -> None:
         """Settle the open offer to `agent`."""
-        self._record(self.open_offers.pop(agent), answer)
+        entry = self.open_offers.pop(agent)
+        self._record(entry, answer)
+        self.tally.expired += answer == "expired"
+        if self._terms.instant:
+            self._decide(entry)
+            self._unsaved[entry.position] = entry  # With its outcome, which ends an earlier save's.
         self._advance(now)
 
     def finish(self) -> Result:
@@ -117,15 +179,19 @@ class Auction:
             entry.reason = reason
         for entry in self._waiting:
             entry.outcome, entry.reason = "skipped", reason
-        for entry in (*self._quoted, *self._waiting):
+        for entry in self._undecided_entries():
             self._decide(entry)
         self.open_offers.clear()
         self._quoted.clear()
         self._waiting.clear()
 
-        note = None if self.failure else self._note()
-        tally = self.tally
+        tally, note = self.tally, None
+        try:
+            note = None if self.failure else write_note(tally, self._terms, self.mechanism)
+        except Exception as error:
+            self.fail(error)
         result = Result(
+            version=CAMPAIGN_VERSION if self.is_campaign else VERSION,
             auction=self.id,
             seq=tally.decided + 1,
             status="failed" if self.failure else status,
@@ -133,7 +199,7 @@ class Auction:
             branch=self.mechanism.name,
             valuation=self.opening.valuation,
             budget=Decimal(format_money(self.ledger.budget)),
-            agents=self._terms.agents,
+            agents=tally.arrived - tally.late if self.opening.deadline else self._terms.agents,
             arrived=tally.arrived,
             offers=tally.offers,
             hired=tally.hired,
@@ -152,11 +218,10 @@ class Auction:
     def save(self, *, whole: bool) -> SavedAuction:
         """The changes since the last save, or everything. Serialise it before the next event."""
         hires = self._hires[0 if whole else self._hires_saved :]
-        entries = [*self._quoted, *self._waiting] if whole else list(self._unsaved.values())
+        entries = self._undecided_entries() if whole else list(self._unsaved.values())
         self._hires_saved, self._unsaved = len(self._hires), {}
-        return SavedAuction(
-            replace(self.tally), self.ledger.paid, self.mechanism.state, hires, entries
-        )
+        tally, state = replace(self.tally), self.mechanism.state
+        return SavedAuction(tally, self.ledger.paid, state, hires, entries, self.times)
 
     def restore(self, progress: SavedAuction) -> None:
         """Take up where a save left off. Prices are read back, never worked out again."""
@@ -165,13 +230,20 @@ class Auction:
         self._hires, self._hires_saved = progress.hires, len(progress.hires)
         for hire in self._hires:
             self.tracks.hire(*hire)
-        for entry in progress.undecided():
-            (self._quoted if entry.quote or entry.outcome else self._waiting).append(entry)
+        self.times, deadline = progress.times, self.opening.deadline
+        self.past_deadline = bool(deadline and self.times and self.times.now > deadline)
+        for entry in progress.undecided(instant=self._terms.instant):
+            if not self._terms.instant:
+                (self._quoted if entry.quote or entry.outcome else self._waiting).append(entry)
             if entry.quote and entry.outcome in (None, "hired"):
                 self.ledger.hold(entry.quote.price)
                 self.tracks.stake(entry.position, entry.agent, entry.quote)
                 if entry.outcome is None:
                     self.open_offers[entry.agent.id] = entry
+
+    def _undecided_entries(self) -> list[Entry]:
+        quoted = self.open_offers.values() if self._terms.instant else self._quoted
+        return [*quoted, *self._waiting]
 
     def _advance(self, now: datetime) -> None:
         waiting, quoted = self._waiting, self._quoted
@@ -193,31 +265,40 @@ class Auction:
             else:
                 self._offer(entry, quote, now)
             self._unsaved[entry.position] = entry
-            quoted.append(waiting.popleft())
+            waiting.popleft()
+            if entry.outcome or not self._terms.instant:
+                quoted.append(entry)
 
     def _quote(self, entry: Entry) -> Quote | Pass:
         """Ask the mechanism, and hold its reply to the rules that bind every mechanism."""
         terms, quoted = self._terms, self._quoted
-        if entry.position > terms.agents:
+        if self.past_deadline:
+            return Pass(LATE)
+        if entry.position > terms.agents and terms.seconds is None:
             return Pass(past_declared(terms.agents))
         if quoted and (len(self.open_offers) >= terms.window or not self.mechanism.parallel):
             raise Wait
         unsettled = (quoted[0] if quoted else entry).position
         try:
-            quote = self.mechanism.quote(self._head.show(entry.position, entry.agent, unsettled))
+            quote = self.mechanism.quote(self._head.show(entry, unsettled))
         except Wait:
             if not quoted:
-                raise InputError("the mechanism waited while no offer was open") from None
+                when = "under instant pricing" if terms.instant else "while no offer was open"
+                raise InputError(f"the mechanism waited {when}") from None
             raise
         if isinstance(quote, Pass):
             return quote
 
         if not quote.marginal > 0:
             return WORTHLESS
+        if self.is_campaign:
+            quote = self._within_ceilings(quote, entry.agent)
         price = quote.price - quote.price % terms.tick
         if price > self.ledger.free:
             if price > self.ledger.budget - self.ledger.paid:
                 return OVER_BUDGET
+            if terms.instant:
+                return HELD
             raise Wait
         if price != quote.price:
             quote = quote._replace(price=price)
@@ -225,6 +306,20 @@ class Auction:
         if entry.reserve is None or quoted:
             self.tracks.stake(entry.position, entry.agent, quote)
         return quote
+
+    def _within_ceilings(self, quote: Quote, agent: Agent) -> Quote:
+        terms, price = self._terms, quote.price
+        if terms.max_price is not None:
+            price = min(price, terms.max_price)
+        if terms.max_rate is not None:
+            # The valuation's own marginal, whatever the mechanism says it is.
+            marginal = max(0.0, self.tracks.marginal(agent, quote.track))
+            top, bottom = terms.max_rate.as_integer_ratio()
+            price = min(price, share(UNIT * top, marginal, of=bottom))
+        if price == quote.price:
+            return quote
+        threshold = quote.marginal * (terms.budget / max(price, 1))
+        return quote._replace(price=price, threshold=threshold if isfinite(threshold) else None)
 
     def _offer(self, entry: Entry, quote: Quote, now: datetime) -> None:
         self.ledger.hold(quote.price)
@@ -252,11 +347,18 @@ class Auction:
     def _decide(self, entry: Entry) -> None:
         assert entry.outcome is not None
         position, quote = entry.position, entry.quote
-        self.tally.decided = position
+        tally = self.tally
+        tally.decided += 1
         self._unsaved.pop(position, None)
         decision = Decision(
-            self.id, position, entry.agent.id, position, entry.outcome, entry.reason
+            self.id, tally.decided, entry.agent.id, position, entry.outcome, entry.reason
         )
+        if self.is_campaign:
+            decision.version, decision.time = (
+                CAMPAIGN_VERSION,
+                self.times.now if self.times else None,
+            )
+            decision.budget = to_decimal(self.ledger.budget)
         self._outbox.append(decision)
         if quote is None:
             return
@@ -269,31 +371,15 @@ class Auction:
             self.ledger.pay(quote.price)
             self.tracks.unstake(position)
             self._hires.append(Hire(entry.agent, quote.track, quote.kept))
-            self.tally.hired += 1
-            self.tally.kept += quote.kept
+            tally.count_hire(quote)
             decision.kept = quote.kept
         try:
             if hired:
                 decision.gain = self.tracks.hire(entry.agent, quote.track, quote.kept)
-                self.tally.value += decision.gain
-            self.mechanism.settle(position, quote, hired)
+                tally.value += decision.gain
+            if entry.outcome == "expired":
+                self.mechanism.expire(position, quote)
+            else:
+                self.mechanism.settle(position, quote, hired)
         except Exception as error:
             self.fail(error)
-
-    def _note(self) -> str | None:
-        # A checkpoint does not record whether the 0 was written out, and either way it is known.
-        predictable = self.mechanism.randomised and self._terms.seed == 0
-        sentences = self._why_little_was_bought(), PREDICTABLE if predictable else None
-        return " ".join(filter(None, sentences)) or None
-
-    def _why_little_was_bought(self) -> str | None:
-        if self.tally.hired and not self.tally.kept:
-            return (
-                f"All {self.tally.hired} hires were paid and discarded, because the output set "
-                "drawn at the start stayed empty. Try another seed, or the paced mechanism."
-            )
-        try:
-            return self.mechanism.note()
-        except Exception as error:
-            self.fail(error)
-            return None

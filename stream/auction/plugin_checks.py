@@ -47,6 +47,8 @@ class CheckedMechanism(Mechanism):
         self.state_class: type = type(mechanism.state)
         self.tracks, self.parallel = index(mechanism.tracks), bool(mechanism.parallel)
         self.randomised = bool(getattr(mechanism, "randomised", False))
+        self.instant = bool(getattr(mechanism, "instant", False))
+        self.needs_agents = bool(getattr(mechanism, "needs_agents", True))
 
     @property
     def state(self) -> Any:
@@ -71,6 +73,9 @@ class CheckedMechanism(Mechanism):
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
         self._mechanism.settle(position, quote, accepted)
+
+    def expire(self, position: int, quote: Quote) -> None:
+        getattr(self._mechanism, "expire", super().expire)(position, quote)
 
     def note(self) -> str | None:
         note = self._mechanism.note()

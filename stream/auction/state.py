@@ -6,10 +6,12 @@ together. A snapshot is the same thing saved from the beginning.
 
 from dataclasses import dataclass
 from datetime import datetime
+from math import log
 from typing import Any, NamedTuple
 
 from stream.agents import Agent
 from stream.events import DemandPart, Open, Outcome
+from stream.events.fields import VERSION, AnyVersion
 from stream.mechanisms import Quote
 from stream.money import Money
 
@@ -25,6 +27,8 @@ class Entry:
     expiry: datetime | None = None
     outcome: Outcome | None = None
     reason: str | None = None
+    seconds: float = 0.0
+    """From the start to its arrival, in an auction with a deadline."""
 
 
 class Hire(NamedTuple):
@@ -43,6 +47,29 @@ class Counts:
     hired: int = 0
     kept: int = 0
     value: float = 0.0
+    late: int = 0
+    """Arrivals after the deadline."""
+    expired: int = 0
+    paid_hires: int = 0
+    """Hires at a price above 0, which the next two describe."""
+    log_prices: float = 0.0
+    highest_price: Money = 0
+
+    def count_hire(self, quote: Quote) -> None:
+        self.hired += 1
+        self.kept += quote.kept
+        if quote.price:
+            self.paid_hires += 1
+            self.log_prices += log(quote.price)
+            self.highest_price = max(self.highest_price, quote.price)
+
+
+@dataclass(slots=True)
+class Times:
+    """A campaign's clock, which comes from the input log and never runs backwards."""
+
+    start: datetime
+    now: datetime
 
 
 @dataclass(slots=True)
@@ -54,16 +81,20 @@ class SavedAuction:
     mechanism: Any
     hires: list[Hire]
     entries: list[Entry]
+    times: Times | None = None
 
     def absorb(self, later: "SavedAuction") -> None:
         """Bring this up to date with the save that followed it."""
         self.tally, self.paid, self.mechanism = later.tally, later.paid, later.mechanism
+        self.times = later.times
         self.hires += later.hires
         self.entries += later.entries
 
-    def undecided(self) -> list[Entry]:
-        """The newest copy of each entry that is still in the queue, in arrival order."""
+    def undecided(self, *, instant: bool) -> list[Entry]:
+        """The newest copy of each entry that has no decision, in arrival order."""
         newest = {entry.position: entry for entry in self.entries}
+        if instant:
+            return [entry for _, entry in sorted(newest.items()) if entry.outcome is None]
         return [newest[position + 1] for position in range(self.tally.decided, self.tally.arrived)]
 
 
@@ -78,11 +109,13 @@ class Finished:
     arrived: int
     forgotten: bool = False
     """Whether its seen agents have left memory."""
+    version: AnyVersion = VERSION
+    """Of its decisions."""
 
 
 @dataclass(slots=True)
 class SavedLifecycle:
-    """One auction's changes. `opening` is in its first save only, and only while it runs."""
+    """One auction's changes. While it runs, its first save and each amendment hold `opening`."""
 
     setup: dict[int, int]
     roster: dict[str, int]
@@ -98,6 +131,7 @@ class SavedLifecycle:
         self.parts += later.parts
         self.ending = later.ending
         if self.progress and later.progress:
+            self.opening = later.opening or self.opening
             self.progress.absorb(later.progress)
         else:
             self.opening, self.parts, self.progress = None, [], None
@@ -111,9 +145,10 @@ class SavedAuctions:
     """The next offset of the input partition to apply."""
     listings: dict[str, SavedLifecycle]
     rejects: dict[str, int]
+    has_campaigns: bool = False
 
     def absorb(self, later: "SavedAuctions") -> None:
-        self.offset = later.offset
+        self.offset, self.has_campaigns = later.offset, later.has_campaigns
         self.rejects.update(later.rejects)
         for auction, lifecycle in later.listings.items():
             if auction in self.listings:

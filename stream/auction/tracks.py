@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable
 from math import fsum, isfinite
 
 from stream.agents import Agent, Demand
+from stream.auction.state import Entry
 from stream.errors import InputError
 from stream.mechanisms import Quote, Wait
 from stream.valuations import Valuation
@@ -13,7 +14,10 @@ from stream.valuations import Valuation
 class Tracks:
     """One valuation for each track, one for the kept set, and an empty one for values alone."""
 
-    def __init__(self, valuation: type[Valuation], demand: Demand, count: int) -> None:
+    def __init__(
+        self, valuation: type[Valuation], demand: Demand, count: int, *, instant: bool = False
+    ) -> None:
+        self._instant = instant
         self._empty = valuation(demand)
         self._kept = valuation(demand)
         self._tracks = {track: valuation(demand) for track in range(1, count + 1)}
@@ -33,9 +37,9 @@ class Tracks:
         return _finite(self._empty.marginal(agent))
 
     def marginal(self, agent: Agent, track: int) -> float:
-        """The marginal, provided that it is the same however the open offers are answered."""
+        """The marginal, which with sequential pricing waits until no open offer can change it."""
         members = self._tracks[track]
-        if self.stakes:
+        if self.stakes and not self._instant:
             if not self._has_footprints:
                 raise Wait
             reads = members.footprint(agent).reads  # type: ignore[attr-defined]
@@ -74,13 +78,14 @@ class Tracks:
 class NextCandidate:
     """The `Candidate` at the head of the queue. One instance serves a whole auction."""
 
-    __slots__ = ("_agent", "_tracks", "_unsettled", "position")
+    __slots__ = ("_agent", "_tracks", "_unsettled", "position", "seconds")
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
 
-    def show(self, position: int, agent: Agent, first_unsettled: int) -> "NextCandidate":
-        self.position, self._agent, self._unsettled = position, agent, first_unsettled
+    def show(self, entry: Entry, first_unsettled: int) -> "NextCandidate":
+        self.position, self.seconds = entry.position, entry.seconds
+        self._agent, self._unsettled = entry.agent, first_unsettled
         return self
 
     def alone(self) -> float:

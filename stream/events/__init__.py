@@ -2,12 +2,25 @@
 
 from stream.events.costs import Cost, MarketHeader, Report
 from stream.events.fields import VERSION
-from stream.events.inputs import Arrival, Close, DemandPart, Expire, Input, Open, Place, Response
+from stream.events.inputs import (
+    Amend,
+    Arrival,
+    Clock,
+    Close,
+    DemandPart,
+    Expire,
+    Input,
+    Open,
+    Place,
+    Response,
+)
 from stream.events.outputs import Decision, Offer, Outcome, Output, Reject, Result
 
 __all__ = [
     "VERSION",
+    "Amend",
     "Arrival",
+    "Clock",
     "Close",
     "Cost",
     "Decision",

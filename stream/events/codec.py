@@ -11,8 +11,8 @@ from pydantic_core import from_json
 from stream import limits
 from stream.errors import InputError
 from stream.events.costs import CostEvent, Report
-from stream.events.fields import VERSION
-from stream.events.inputs import Input
+from stream.events.fields import CAMPAIGN_VERSION
+from stream.events.inputs import Input, Open
 from stream.events.outputs import Decision, Offer, Output, Reject, Result
 
 T = TypeVar("T")
@@ -47,6 +47,8 @@ OUTPUT_ENCODERS: dict[type, Callable[[Any], bytes]] = {
 
 def encode(event: BaseModel | Output) -> bytes:
     """One line of JSON. An input leaves out what is null, since absent means the same."""
+    if type(event) is Open and event.is_campaign:  # So that an older worker refuses it by name.
+        event = event.model_copy(update={"version": CAMPAIGN_VERSION})
     if isinstance(event, BaseModel):
         return event.model_dump_json(exclude_none=not isinstance(event, Report)).encode()
     return OUTPUT_ENCODERS[type(event)](event)
@@ -66,6 +68,11 @@ def split_record(value: bytes | None) -> list[bytes]:
     if len(lines) > limits.RECORD_LINES:
         raise InputError(f"the record is over the limit of {limits.RECORD_LINES:,} lines")
     return lines
+
+
+def may_amend(value: bytes | None) -> bool:
+    """False if the record holds no `amend`, which is much quicker to tell than to decode it."""
+    return value is not None and (b"amend" in value or b"\\u" in value)
 
 
 def parse_object(line: bytes) -> dict[str, Any] | None:
@@ -134,8 +141,9 @@ def _diagnose(line: bytes, error: ValidationError) -> str:
     if event is None:
         return "an event must be a JSON object"
     version = event.get("version")
-    if isinstance(version, int) and version > VERSION:
-        return f"event format version {version} is newer than this release's {VERSION}; upgrade"
+    if isinstance(version, int) and version > CAMPAIGN_VERSION:
+        known = CAMPAIGN_VERSION
+        return f"event format version {version} is newer than this release's {known}; upgrade"
     if fault["type"] == "union_tag_not_found":
         return "the event has no type"
     if fault["type"] == "union_tag_invalid":

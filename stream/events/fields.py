@@ -1,11 +1,15 @@
 """The field types that events share, each with its limit."""
 
+from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from math import isfinite
+from operator import is_
 from typing import Annotated, Any, Final, Literal, TypeAlias
 
 from pydantic import (
     AfterValidator,
+    AwareDatetime,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -20,6 +24,12 @@ from stream.money import parse_cost, parse_money
 
 VERSION: Final = 1
 Version: TypeAlias = Literal[1]
+CAMPAIGN_VERSION: Final = 2
+"""Of the events that only a campaign has, or that mean something more in one."""
+AnyVersion: TypeAlias = Literal[1, 2]
+
+OPTIONAL = Field(exclude_if=partial(is_, None))
+"""Marks a key that is left out when null, so that an auction without it stays at version 1."""
 
 _EXACT_AS_FLOAT = 10**9  # With six places that is 15 digits, which any JSON parser keeps.
 
@@ -68,6 +78,11 @@ ExactAmount = Annotated[
     PlainSerializer(lambda amount: f"{amount:f}", return_type=str, when_used="json"),
 ]
 Rate = Annotated[Decimal, Field(ge=Decimal("1e-24")), BeforeValidator(_decimal)]
+Time = Annotated[
+    AwareDatetime,
+    Field(ge=datetime(1900, 1, 1, tzinfo=UTC), le=datetime(3000, 1, 1, tzinfo=UTC)),
+    AfterValidator(lambda time: time.astimezone(UTC)),
+]
 Worth = Annotated[float, Field(ge=0, le=limits.VALUE, allow_inf_nan=False)]
 Latitude = Annotated[float, Field(ge=-90, le=90, allow_inf_nan=False)]
 Longitude = Annotated[float, Field(ge=-180, le=180, allow_inf_nan=False)]

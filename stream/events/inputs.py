@@ -3,15 +3,19 @@
 import json
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stream import limits
 from stream.agents import Agent, Demand, Target
+from stream.errors import InputError
 from stream.events.fields import (
+    CAMPAIGN_VERSION,
+    OPTIONAL,
     VERSION,
     Amount,
+    AnyVersion,
     Coordinate,
     Data,
     ExactAmount,
@@ -22,6 +26,7 @@ from stream.events.fields import (
     Names,
     Radius,
     Rate,
+    Time,
     Version,
     Weights,
     Worth,
@@ -42,20 +47,21 @@ class Place(Message):
 
 
 Places = Annotated[list[Place], Field(max_length=limits.LIST_LENGTH)]
+Traffic = Annotated[list[Worth], Field(max_length=limits.TRAFFIC_SLICES)]
 
 
 class Open(Message):
     """Starts an auction."""
 
     type: Literal["open"] = "open"
-    version: Version = VERSION
+    version: AnyVersion = VERSION
     auction: Id
     budget: ExactAmount
-    agents: Annotated[int, Field(ge=1, le=limits.AGENTS)]
-    """How many agents will arrive."""
+    agents: Annotated[int, Field(ge=1, le=limits.AGENTS)] | None = None
+    """How many agents will arrive. With a deadline it is optional, and only an estimate."""
     valuation: Id = "additive"
     mechanism: Id | None = None
-    """By default `red` for a monotone valuation, and `nm-red` for the others."""
+    """By default `paced` with a deadline or instant pricing; else `red`, or `nm-red` for a cut."""
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
     """Fixes every draw. With 0, sellers can predict them, and the result's `note` says so."""
     tick: ExactAmount = Decimal("0.000001")
@@ -73,6 +79,66 @@ class Open(Message):
     targets: Places | None = None
     parts: Annotated[int, Field(ge=0, le=limits.DEMAND_PARTS)] = 0
     """How many `demand` events bring further weights or targets."""
+    pricing: Annotated[Literal["sequential", "instant"] | None, OPTIONAL] = None
+    """By default `instant` with a deadline, if the mechanism allows it."""
+    deadline: Annotated[Time | None, OPTIONAL] = None
+    """When the auction closes by itself. Offers that are out keep their time to answer."""
+    traffic: Annotated[Traffic | None, OPTIONAL] = None
+    """The relative number of arrivals expected in equal slices of the time to the deadline."""
+    max_price: Annotated[ExactAmount | None, OPTIONAL] = None
+    """No offer is above this."""
+    max_rate: Annotated[Rate | None, OPTIONAL] = None
+    """No offer is above this times the agent's marginal value."""
+    start: Annotated[Time | None, OPTIONAL] = None
+    """For a replay: the auction starts then, and takes its time from its events' `time`."""
+
+    @model_validator(mode="after")
+    def _check_terms(self) -> Self:
+        if self.agents is None and self.deadline is None:
+            raise InputError("agents: field required, unless there is a deadline")
+        if self.traffic is not None and self.deadline is None:
+            raise InputError("traffic: it needs a deadline")
+        if self.traffic is not None and not any(self.traffic):
+            raise InputError("traffic: at least one weight must be above 0")
+        if self.max_price is not None and self.max_price < self.tick:
+            raise InputError(f"max_price: it is below the tick {self.tick:f}")
+        return self
+
+    @property
+    def is_campaign(self) -> bool:
+        """Whether it has been amended or uses a key of format version 2."""
+        keys = self.pricing, self.deadline, self.max_price, self.max_rate, self.start
+        return self.version == CAMPAIGN_VERSION or any(keys)
+
+    def amended(self, amendment: "Amend") -> "Open":
+        """These terms with the amendment's changes, unchecked."""
+        return self.model_copy(update=amendment.changes | {"version": CAMPAIGN_VERSION})
+
+
+class Amend(Message):
+    """Changes the terms of a running auction. A key that is left out keeps its value."""
+
+    type: Literal["amend"] = "amend"
+    version: AnyVersion = CAMPAIGN_VERSION
+    auction: Id
+    number: Annotated[int, Field(ge=1, le=limits.AMENDMENTS)]
+    """Above that of the last amendment, so that a retry is told from a new one."""
+    budget: ExactAmount | None = None
+    """The new total, which is never below what is paid and held."""
+    deadline: Time | None = None
+    max_price: ExactAmount | None = None
+    max_rate: Rate | None = None
+
+    @model_validator(mode="after")
+    def _check_changes(self) -> Self:
+        if not self.changes:
+            raise InputError("an amendment needs a budget, a deadline, a max_price or a max_rate")
+        return self
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        terms = {"budget", "deadline", "max_price", "max_rate"}
+        return self.model_dump(include=terms, exclude_none=True)
 
 
 class DemandPart(Message):
@@ -128,6 +194,8 @@ class Arrival(Traits):
     version: Version = VERSION
     reserve: Amount | None = Field(default=None, repr=False)
     """A sealed answer: accept for me at this price or more. It reaches no mechanism or output."""
+    time: Annotated[Time | None, OPTIONAL] = None
+    """When it arrived, in an auction that was opened with a `start`."""
 
 
 class Response(Message):
@@ -157,7 +225,17 @@ class Close(Message):
     auction: Id
 
 
-Input: TypeAlias = Open | DemandPart | Arrival | Response | Expire | Close
+class Clock(Message):
+    """Tells an auction the time. The worker sends one when a deadline has passed."""
+
+    type: Literal["clock"] = "clock"
+    version: AnyVersion = CAMPAIGN_VERSION
+    auction: Id
+    time: Time | None = None
+    """For an auction that was opened with a `start`. The others take the broker's time."""
+
+
+Input: TypeAlias = Open | DemandPart | Arrival | Response | Expire | Close | Amend | Clock
 
 _NOTHING: Mapping[str, Any] = {}
 

@@ -7,9 +7,9 @@ and the worker has no need to validate what it has just made.
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from stream.events.fields import VERSION, Version
+from stream.events.fields import OPTIONAL, VERSION, AnyVersion, Version
 
 Outcome: TypeAlias = Literal["hired", "declined", "expired", "observed", "skipped"]
 Status: TypeAlias = Literal["complete", "closed", "failed"]
@@ -34,11 +34,11 @@ class Decision:
     """What became of one arrival.
 
     `gain` is what a kept hire added to the value. `threshold` is the t in the price
-    `marginal * budget / t`.
+    `marginal * budget / t`. In a campaign, `time` and `budget` are the auction's as it is decided.
     """
 
     type: Literal["decision"] = field(default="decision", kw_only=True)
-    version: Version = field(default=VERSION, kw_only=True)
+    version: AnyVersion = field(default=VERSION, kw_only=True)
     auction: str
     seq: int
     agent: str
@@ -50,6 +50,8 @@ class Decision:
     threshold: float | None = None
     kept: bool | None = None
     gain: float | None = None
+    time: Annotated[datetime | None, OPTIONAL] = None
+    budget: Annotated[Decimal | None, OPTIONAL] = None
 
 
 @dataclass(slots=True)
@@ -57,7 +59,7 @@ class Result:
     """How an auction ended. `branch` is the mechanism that ran, which a mixture draws."""
 
     type: Literal["result"] = field(default="result", kw_only=True)
-    version: Version = field(default=VERSION, kw_only=True)
+    version: AnyVersion = field(default=VERSION, kw_only=True)
     auction: str
     seq: int
     status: Status

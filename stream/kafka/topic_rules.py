@@ -20,6 +20,8 @@ Config: TypeAlias = Mapping[str, str]
 
 TOPICS: tuple[Topic, ...] = get_args(Topic)
 REPLICAS = 3
+BROKERS_CLOCK = ("message.timestamp.type", "LogAppendTime")
+"""The input's setting from which campaigns take their time. A sender's clock can say anything."""
 BATCH_BYTES = 900_000
 """The size that a commit fills its batches to."""
 _SENT_BYTES = limits.RECORD_BYTES + 2_000  # With its key and its batch's header.
@@ -39,7 +41,7 @@ def new_config(topic: Topic, replicas: int) -> dict[str, str]:
     if topic == "checkpoints":
         return config | {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
     if topic == "input":
-        config["message.timestamp.type"] = "LogAppendTime"  # A sender's clock can say anything.
+        config.update([BROKERS_CLOCK])
     return config | {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 

@@ -7,6 +7,7 @@ written to the layout topic, where no later change to the others can touch it.
 
 import asyncio
 import json
+import logging
 from collections.abc import Collection
 from time import monotonic
 from typing import NamedTuple
@@ -22,7 +23,16 @@ from stream.kafka.clients.cluster import admin_client, check_connection
 from stream.kafka.clients.reader import PartitionReader
 from stream.kafka.clients.workarounds.for_aiokafka import Producer
 from stream.kafka.settings import KafkaSettings, Topic
-from stream.kafka.topic_rules import REPLICAS, TOPICS, Config, check_configs, new_config
+from stream.kafka.topic_rules import (
+    BROKERS_CLOCK,
+    REPLICAS,
+    TOPICS,
+    Config,
+    check_configs,
+    new_config,
+)
+
+log = logging.getLogger(__name__)
 
 TOPIC_OF: dict[type, Topic] = {
     Offer: "offers",
@@ -34,6 +44,7 @@ TOPIC_OF: dict[type, Topic] = {
 # Brokers learn of a new topic one by one, so one that does not know it is asked again.
 _CREATION_SECONDS = 30
 _LAG_SECONDS = 3
+_SET_ON_THE_TOPIC = 1
 
 
 class _Shape(NamedTuple):
@@ -71,6 +82,7 @@ async def prepare_topics(settings: KafkaSettings) -> int:
         if missing := {t: 1 if t == "layout" else count for t in TOPICS if t not in shapes}:
             shapes |= await _create(admin, settings, missing)
         check_configs(settings, await _configs(admin, settings, shapes))
+        await _use_the_brokers_clock(admin, settings)
     await check_partitions(settings, count)
     partitions = await _first_count(settings, count)
     await check_partitions(settings, partitions)
@@ -160,6 +172,22 @@ async def _configs(
         replication = {"replication.factor": str(shapes[topics[name]].replicas)}
         configs[topics[name]] = {key: value for key, value, *_ in entries} | replication
     return configs
+
+
+async def _use_the_brokers_clock(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> None:
+    """Give an older input topic the broker's timestamps, which deadlines need, if ACLs allow."""
+    name, (setting, wanted) = settings.topic("input"), BROKERS_CLOCK
+    (described,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name)])
+    entries = described.resources[0][-1]
+    if any((key, value) == BROKERS_CLOCK for key, value, *_ in entries) or not entries:
+        return
+    # AlterConfigs replaces all of a topic's own settings, so they are sent again.
+    own = {key: value for key, value, _, source, *_ in entries if source == _SET_ON_THE_TOPIC}
+    (altered,) = await admin.alter_configs(
+        [ConfigResource(ConfigResourceType.TOPIC, name, own | {setting: wanted})]
+    )
+    if altered.resources[0][0]:
+        log.warning(f"auctions with a deadline are refused until {name} has {setting}={wanted}")
 
 
 async def _first_count(settings: KafkaSettings, partitions: int) -> int:

@@ -7,9 +7,13 @@ from stream.money import UNIT, share
 
 class FixedRate(Mechanism):
     name = "fixed-rate"
-    parallel = True
+    parallel = instant = amendable = True
+    needs_agents = False
 
     def __init__(self, terms: Terms) -> None:
+        self.amend(terms)
+
+    def amend(self, terms: Terms) -> None:
         if not terms.rate:
             raise InputError(
                 "fixed-rate needs a rate above 0, the price of a unit of value (--rate)"

@@ -31,10 +31,14 @@ def hedged_paced(terms: Terms) -> Mechanism:
     """`paced`, or with probability `terms.hedge` the paper's mixture, which has a guarantee."""
     if draws.uniform(terms.seed, "hedge") < terms.hedge:
         return posted_price(terms) if terms.monotone else nm_posted_price(terms)
-    return Paced(terms)
+    paced = Paced(terms)
+    if terms.hedge:  # What is allowed must not depend on the draw, which it would give away.
+        paced.instant, paced.amendable, paced.needs_agents = False, False, True
+    return paced
 
 
 def _draw(odds: Odds, terms: Terms) -> Mechanism:
     branch = draws.choose(terms.seed, "branch", odds)(terms)
     branch.randomised = True  # Even `red`, which draws nothing itself.
+    branch.needs_agents = True
     return branch

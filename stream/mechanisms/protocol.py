@@ -18,12 +18,33 @@ class Terms:
 
     budget: Money
     agents: int
+    """With a deadline it is only an estimate, and 0 if none was given."""
     seed: int = 0
     tick: Money = 1
     window: int = 1
     monotone: bool = True
     rate: Decimal | None = None
     hedge: float = 0.0
+    instant: bool = False
+    """Whether each agent is priced at once, whatever offers are open."""
+    seconds: float | None = None
+    """The time from the start to the deadline, if there is one."""
+    traffic: tuple[float, ...] = ()
+    """Relative arrivals in equal slices of that time, if the buyer gave them."""
+    max_price: Money | None = None
+    max_rate: Decimal | None = None
+
+    def traffic_share(self, seconds: float) -> float:
+        """The share of all arrivals that is expected by this time.
+
+        >>> Terms(budget=1, agents=0, seconds=100, traffic=(3, 1)).traffic_share(75)
+        0.875
+        """
+        assert self.seconds is not None
+        weights = self.traffic or (1.0,)
+        slices, part = divmod(len(weights) * min(seconds / self.seconds, 1.0), 1)
+        passed, current = weights[: int(slices)], weights[int(slices) : int(slices) + 1]
+        return (sum(passed) + part * sum(current)) / sum(weights)
 
 
 class Quote(NamedTuple):
@@ -58,11 +79,18 @@ class Candidate(Protocol):
     def position(self) -> int:
         """Its place in the order of arrival, from 1."""
 
+    @property
+    def seconds(self) -> float:
+        """The time from the start to its arrival, in an auction with a deadline."""
+
     def alone(self) -> float:
         """v({agent})."""
 
     def marginal(self, track: int = 1) -> float:
-        """v(agent | track). Raises `Wait` if an open offer could change it."""
+        """v(agent | track). Raises `Wait` if an open offer could change it.
+
+        With instant pricing it never waits, and the track is the hires alone.
+        """
 
     def at_stake(self) -> float:
         """The summed marginals of the offers that may yet be settled as hires."""
@@ -87,12 +115,29 @@ class Mechanism(Protocol):
     """
     randomised: bool = False
     """Whether it draws from `Terms.seed`, so that a known seed lets sellers foresee it."""
+    instant: bool = False
+    """Whether it allows instant pricing, under which it never raises `Wait`, and learns each answer
+    when it comes."""
+    needs_agents: bool = True
+    """Whether it needs `Terms.agents` even when there is a deadline."""
+    amendable: bool = False
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
         """Price the next agent."""
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
-        """Learn the answer to an offer, with its price as made. Answers come in arrival order."""
+        """Learn the answer to an offer, with its price as made.
+
+        With sequential pricing, answers come in arrival order.
+        """
+        return
+
+    def expire(self, position: int, quote: Quote) -> None:
+        """Learn that an offer got no answer. By default that counts as a refusal."""
+        self.settle(position, quote, False)
+
+    def amend(self, terms: Terms) -> None:
+        """Take new terms, if it is `amendable`. A restore builds it from the newest terms."""
         return
 
     def note(self) -> str | None:

@@ -4,9 +4,12 @@ Half of the agents are observed, to learn vmax. The rest are offered `marginal *
 A descent starts at the threshold t = n * vmax with a block of 50 agents. Each block that ends with
 less than 49 vmax bought halves the threshold and doubles the block, and reaching 49 vmax resets
 both. The auction keeps the paper's T and B_rem, and makes no offer above B_rem.
+
+With a deadline, it observes until half of the traffic has passed, takes n to be twice the count so
+far, and goes on to the end. The paper proves no bound for that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stream.mechanisms.protocol import (
     LEARNING,
@@ -43,6 +46,8 @@ class Descent:
     gained: float = 0.0
     """The paper's V: the value bought in this descent."""
     completed: int = 0
+    observed: int = 0
+    """With a deadline: how many agents came in the first half."""
 
     @property
     def halvings(self) -> int:
@@ -53,6 +58,7 @@ class Descent:
 class Red(Mechanism):
     name = "red"
     parallel = True
+    needs_agents = False
     state: Descent
 
     def __init__(self, terms: Terms) -> None:
@@ -61,7 +67,7 @@ class Red(Mechanism):
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
         """LearningMaxValue on the first half of the agents, and ReD on the rest."""
-        if candidate.position <= self.terms.agents // 2:
+        if self._is_in_first_half(candidate):
             self.state.vmax = max(self.state.vmax, candidate.alone())
             return LEARNING
         if self.state.vmax <= 0:
@@ -71,11 +77,11 @@ class Red(Mechanism):
 
     def _descend(self, candidate: Candidate) -> Quote | Pass:
         """One turn of ReD's inner loop, as far as the offer."""
-        n, descent, position = self.terms.agents, self.state, candidate.position
+        n, descent, position = self._agents(), self.state, candidate.position
         if position > descent.block_end:
             halvings = descent.halvings + 1 if descent.block else 0
             block = FIRST_BLOCK * 2**halvings
-            if n - position + 1 < block:
+            if n - position + 1 < block and self.terms.seconds is None:
                 return NO_ROOM
             descent.block, descent.block_end = block, position + block - 1
 
@@ -94,7 +100,8 @@ class Red(Mechanism):
         if accepted:
             descent.gained += quote.marginal
             if descent.gained >= GOAL * descent.vmax:
-                self.state = Descent(descent.vmax, completed=descent.completed + 1)
+                self.state = replace(descent, block=0, block_end=0, gained=0.0)
+                self.state.completed += 1
 
     def best_track(self, candidate: Candidate) -> tuple[float, int]:
         """The marginal to price, and the track that it is measured on."""
@@ -104,6 +111,17 @@ class Red(Mechanism):
         """Whether a hire at this position counts towards the value."""
         return True
 
+    def _is_in_first_half(self, candidate: Candidate) -> bool:
+        if self.terms.seconds is None:
+            return candidate.position <= self.terms.agents // 2
+        if early := self.terms.traffic_share(candidate.seconds) < 0.5:
+            self.state.observed = candidate.position
+        return early
+
+    def _agents(self) -> int:
+        """The paper's n."""
+        return self.terms.agents if self.terms.seconds is None else 2 * self.state.observed
+
     def _wait_if_a_reset_may_come(self, candidate: Candidate) -> None:
         """Wait while the open offers could reach the goal, which would change the threshold."""
         at_stake = candidate.at_stake()
@@ -111,7 +129,7 @@ class Red(Mechanism):
             raise Wait
 
     def note(self) -> str | None:
-        if self.terms.agents - self.terms.agents // 2 < FIRST_BLOCK:
+        if self._agents() - self._agents() // 2 < FIRST_BLOCK:
             return (
                 f"Too few agents for a descent: half are only observed, and the first block needs "
                 f"{FIRST_BLOCK} more. Try the paced mechanism."

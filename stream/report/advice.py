@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from stream.auction.machine import PREDICTABLE
+from stream.auction.notes import PREDICTABLE
 from stream.money import parse_money
 from stream.plurals import counted
 from stream.report.figures import number

@@ -88,7 +88,7 @@ def course(study: Study, trial: Trial) -> list[Chart]:
     trace = trial.trace
     if trace is None or not trace.stretches:
         return []
-    across = linear(trial.opening.agents, whole=True)
+    across = linear(trial.results[0].agents, whole=True)
     return [
         _threshold(trace, across, trial.results[0].branch),
         _offers(trace, across),

@@ -1,7 +1,7 @@
 import pytest
 
 from producers.wire import arrival_line
-from stream.auction.machine import PREDICTABLE
+from stream.auction.notes import PREDICTABLE
 from stream.mechanisms import MECHANISMS
 from stream.simulation import simulate
 from tests.driver import Driver, event

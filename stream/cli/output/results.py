@@ -51,10 +51,10 @@ def _cell(text: str) -> str:
 def recording(opening: Open, decisions: Path | None = None) -> Iterator[Recorder]:
     """Yield a `Recorder`. Its CSV file is written only if the block ends without an error."""
     if decisions is None:
-        yield Recorder(opening.agents, None)
+        yield Recorder(opening.agents or 0, None)
         return
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
-        yield Recorder(opening.agents, spool)
+        yield Recorder(opening.agents or 0, spool)
         spool.seek(0)
         with writing(decisions) as file:
             shutil.copyfileobj(spool, file)

@@ -12,9 +12,9 @@ from aiokafka import ConsumerRecord
 from stream.auction.auctions import Auctions
 from stream.errors import DescentError
 from stream.events import Output, Reject
-from stream.events.codec import encode, parse_object, split_record
+from stream.events.codec import encode, may_amend, parse_object, split_record
 from stream.kafka.audit.payments import AuditError, Payments
-from stream.kafka.clients.reader import group_offset
+from stream.kafka.clients.reader import append_time, group_offset
 from stream.kafka.history.feed import Feed
 from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings
 from stream.kafka.topics import TOPIC_OF, count_partitions, partition_of
@@ -68,12 +68,14 @@ async def _audit_partition(feed: Feed, auctions: Auctions, audited: Audited) -> 
 
         async for record in inputs:
             was_open = (record.key or b"").decode(errors="replace") in payments.accounts
-            auctions.apply(record.offset, record.key, record.value, datetime.now(UTC))
+            auctions.apply(
+                record.offset, record.key, record.value, datetime.now(UTC), append_time(record)
+            )
             derived = auctions.take_outputs()
             if key is not None:
                 derived = [event for event in derived if event.auction == auction]
-            if not was_open and key in (None, record.key):
-                _note_opening(record, derived, payments)
+            if key in (None, record.key) and (not was_open or may_amend(record.value)):
+                _note_budgets(record, derived, payments)
             for event in derived:
                 topic = TOPIC_OF[type(event)]
                 if (actual := upcoming[topic]) is not None:
@@ -119,16 +121,15 @@ async def _whole_input(feed: Feed) -> AsyncGenerator[ConsumerRecord, None]:
             record = await anext(records, None)
 
 
-def _note_opening(record: ConsumerRecord, derived: list[Output], payments: Payments) -> None:
+def _note_budgets(record: ConsumerRecord, derived: list[Output], payments: Payments) -> None:
     rejected = {event.line for event in derived if isinstance(event, Reject)}
     if None in rejected or not record.key:
         return
     for number, line in enumerate(split_record(record.value), 1):
         event = parse_object(line) or {}
         is_ours = event.get("auction") == record.key.decode(errors="replace")
-        if is_ours and event.get("type") == "open" and number not in rejected:
-            payments.open(line)
-            return
+        if is_ours and event.get("type") in ("open", "amend") and number not in rejected:
+            payments.take_terms(line)
 
 
 def _place(record: ConsumerRecord) -> str:

@@ -15,19 +15,23 @@ class AuditError(DescentError):
 @dataclass
 class Account:
     budget: Fraction
+    amendment: int = 0
     paid: Fraction = Fraction(0)
     offered: dict[str, str] = field(default_factory=dict)
 
 
 class Payments:
-    """Each auction's account. It takes each accepted `open`, and each offer before its decision."""
+    """Each auction's account. It takes accepted terms, and each offer before its decision."""
 
     def __init__(self) -> None:
         self.accounts: dict[str, Account] = {}
 
-    def open(self, line: bytes) -> None:
+    def take_terms(self, line: bytes) -> None:
         event = json.loads(line)
-        self.accounts.setdefault(event["auction"], Account(Fraction(Decimal(str(event["budget"])))))
+        budget = Fraction(Decimal(str(event.get("budget") or 0)))
+        account = self.accounts.setdefault(event["auction"], Account(budget))
+        if event.get("number", 0) > account.amendment:
+            account.amendment, account.budget = event["number"], budget or account.budget
 
     def take(self, value: bytes) -> None:
         event = json.loads(value)

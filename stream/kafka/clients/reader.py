@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from time import monotonic
 from typing import Any, Self
@@ -15,6 +16,8 @@ from stream.kafka.clients.connection import RETRY_SECONDS, retry
 from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import REQUEST_SECONDS, KafkaSettings, Topic
 
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_LOG_APPEND_TIME = 1
 _POLL_MS = 50
 _METADATA_TRIES = 10
 
@@ -130,6 +133,14 @@ class PartitionReader:
 
     async def _offset(self, ask: Any) -> int:
         return int((await retry(partial(ask, [self._where])))[self._where])
+
+
+def append_time(record: Any) -> datetime | None:
+    """The broker's time for a record of aiokafka's or Faust's, or None if it bears its sender's."""
+    if record.timestamp_type != _LOG_APPEND_TIME:
+        return None
+    stamp = record.timestamp  # Faust has turned it into a float of seconds.
+    return _EPOCH + timedelta(milliseconds=stamp if isinstance(stamp, int) else round(stamp * 1000))
 
 
 async def read_all(

@@ -1,5 +1,6 @@
 """Reads one auction's records: those that are there now, or each as it is committed."""
 
+import asyncio
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from time import monotonic
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from stream.errors import DescentError
 from stream.kafka.clients.cluster import admin_client
 from stream.kafka.clients.connection import RETRY_SECONDS, answered_within, retry
 from stream.kafka.clients.reader import OpenTransactionError, PartitionReader, started
@@ -88,6 +90,32 @@ class Feed:
                     for topic, place in places.items()
                 }
 
+    async def end(self, topic: Topic) -> int:
+        """Where to start, so as to see only what comes from now on."""
+        async with (
+            answered_within(self.timeout, self.settings),
+            PartitionReader(self.settings, topic, self.partition) as reader,
+        ):
+            return await reader.end()
+
+    async def wait_until_applied(self, offset: int) -> None:
+        """Wait until a worker has committed all that follows from this input record."""
+        place = TopicPartition(self.settings.topic("input"), self.partition)
+        deadline = monotonic() + (self.timeout or inf)
+        consumer = Consumer(self.settings, group_id=self.settings.group("worker"))
+        async with AsyncExitStack() as stack:
+            async with answered_within(self.timeout, self.settings):
+                await stack.enter_async_context(started(consumer))
+            while monotonic() < deadline:
+                async with answered_within(self.timeout, self.settings):
+                    if (await consumer.committed(place) or 0) > offset:
+                        return
+                await asyncio.sleep(0.05)
+        raise DescentError(
+            f"no worker has applied it in {self.timeout:g} seconds. Kafka has it, so the next "
+            "worker will, and a retry is safe"
+        )
+
     async def can_see(self, topic: Topic) -> bool:
         """ACLs hide a topic from a user who has no permission on it."""
         async with (
@@ -130,9 +158,3 @@ async def follow(
     async with aclosing(Feed(settings, partition, auction, timeout=None).follow(starts)) as fetches:
         async for fetched in fetches:
             yield [record.value for records in fetched.values() for record in records]
-
-
-async def end_of(settings: KafkaSettings, topic: Topic, partition: int) -> int:
-    """Where to start, so as to see only what comes from now on."""
-    async with PartitionReader(settings, topic, partition) as reader:
-        return await reader.end()

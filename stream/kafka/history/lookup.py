@@ -1,15 +1,19 @@
 """What the topics hold about one auction: its inputs, its outputs, and whether it exists."""
 
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
+from datetime import datetime
+from functools import reduce
 
 from aiokafka.errors import TopicAuthorizationFailedError
 
+from stream.auction.deduplication import SeenSetup
 from stream.auction.state import SavedAuctions
 from stream.errors import InputError
-from stream.events import Input, Open, Output, Reject
-from stream.events.codec import decode_input, decode_output, split_record
+from stream.events import Amend, Input, Open, Output, Reject
+from stream.events.codec import decode_input, decode_output, may_amend, split_record
+from stream.kafka.clients.reader import append_time
 from stream.kafka.history.feed import Feed
 from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 from stream.kafka.worker.checkpoints import Checkpoint, CheckpointError
@@ -27,11 +31,18 @@ async def read_outputs(
                 yield decode_output(record.value)
 
 
-async def read_inputs(feed: Feed) -> AsyncGenerator[Input, None]:
-    """The auction's input events in order, less those that were rejected or cannot be read."""
+async def read_inputs(
+    feed: Feed, wanted: Callable[[bytes | None], bool] = lambda value: True
+) -> AsyncGenerator[tuple[Input, datetime | None], None]:
+    """The auction's input events in order, less those that were rejected or cannot be read.
+
+    Each comes with the broker's time for it. Only `wanted` records are decoded.
+    """
     rejected = None
     async with aclosing(feed.read("input")) as records:
         async for record in records:
+            if not wanted(record.value):
+                continue
             if rejected is None:
                 rejected = await rejected_lines(feed)
             lines = []
@@ -43,7 +54,7 @@ async def read_inputs(feed: Feed) -> AsyncGenerator[Input, None]:
                 except InputError:
                     continue
                 if event.auction == feed.auction and (record.offset, number) not in rejected:
-                    yield event
+                    yield event, append_time(record)
 
 
 @dataclass(frozen=True)
@@ -55,14 +66,22 @@ class Lookup:
     """None for an auction whose `open` is no longer anywhere that this user may read."""
     doubt: str | None = None
     """Why an auction that was not found may exist all the same."""
+    amendments: Sequence[Amend] = ()
+    """Those that are still in the input, the newest last. The worker may have yet to read them."""
+    last_amendment: int = 0
+
+    @property
+    def terms(self) -> Open | None:
+        """The opening as amended."""
+        return self.opening and reduce(Open.amended, self.amendments, self.opening)
 
     @property
     def budget(self) -> Money | None:
-        return parse_money(self.opening.budget) if self.opening else None
+        return parse_money(self.terms.budget) if self.terms else None
 
     def is_repeated_by(self, opening: Open, *, any_seed: bool) -> bool:
         """Whether sending `opening` would be a retry of the auction's own."""
-        ignored = {"seed"} if any_seed else set()
+        ignored = {"version", "seed"} if any_seed else {"version"}
         return self.opening is not None and (
             self.opening.model_dump(exclude=ignored) == opening.model_dump(exclude=ignored)
         )
@@ -70,15 +89,16 @@ class Lookup:
 
 async def look_up(feed: Feed) -> Lookup:
     """Find the auction in the input or, past retention, in the checkpoint or the outputs."""
-    opening = await _first_opening(feed)
+    found = await _in_the_input(feed)
     if not feed.is_trimmed("input"):
-        return Lookup(True, opening) if opening else _not_found(feed.why_incomplete("input"))
+        return found if found.opening else _not_found(feed.why_incomplete("input"))
     # An `open` that is still in the log may be a second one, which the worker has yet to reject.
     saved = await read_checkpoint(feed)
     if saved and (lifecycle := saved.listings.get(str(feed.auction))):
-        return Lookup(True, lifecycle.opening or opening)
-    if opening:
-        return Lookup(True, opening)
+        last = max(found.last_amendment, SeenSetup(lifecycle.setup).last_amendment)
+        return Lookup(True, lifecycle.opening or found.opening, None, found.amendments, last)
+    if found.opening:
+        return found
     if saved and saved.offset >= feed.first_offsets["input"]:
         return _not_found(feed.open_transactions.get("input"))
     for topic in ("offers", "decisions"):
@@ -106,12 +126,19 @@ def _not_found(doubt: str | None) -> Lookup:
     return Lookup(exists=False, doubt=doubt)
 
 
-async def _first_opening(feed: Feed) -> Open | None:
-    async with aclosing(read_inputs(feed)) as events:
-        async for event in events:
-            if isinstance(event, Open):
-                return event
-    return None
+async def _in_the_input(feed: Feed) -> Lookup:
+    opening, amendments, last = None, [], 0
+
+    def wanted(value: bytes | None) -> bool:
+        return opening is None or may_amend(value)
+
+    async for event, _ in read_inputs(feed, wanted):
+        if isinstance(event, Open):
+            opening = opening or event
+        elif isinstance(event, Amend) and event.number > last:
+            amendments.append(event)
+            last = event.number
+    return Lookup(opening is not None, opening, None, amendments, last)
 
 
 async def rejected_lines(feed: Feed) -> set[tuple[int, int | None]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from stream.errors import DescentError
 from stream.events import Decision, Offer, Output, Reject, Result
+from stream.events.fields import CAMPAIGN_VERSION
 from stream.kafka.settings import Topic
 from stream.money import Money, format_money, parse_money
 
@@ -27,7 +28,7 @@ class OutputCheck:
 
     auction: str
     budget: Money | None = None
-    """If it is not given, it is learnt from the result."""
+    """If it is not given, it is learnt from the result. A campaign's outputs tell it as amended."""
     spent: Money = 0
     last_seq: Counter[Topic] = field(default_factory=Counter)
     offers_made: int = 0
@@ -38,6 +39,8 @@ class OutputCheck:
         """Raise `OutputError` if the event cannot follow those before it."""
         if isinstance(event, Decision):
             self._count("decisions", event.seq)
+            if event.budget is not None:
+                self.budget = parse_money(event.budget)
             if event.price is not None:
                 self.offers_made += 1
                 if event.outcome == "hired":
@@ -68,7 +71,7 @@ class OutputCheck:
         if self.result:
             raise self._error("it has a second result")
         self.result, self.offers_made = result, result.offers
-        if self.budget is None:
+        if self.budget is None or result.version == CAMPAIGN_VERSION:
             self.budget = parse_money(result.budget)
         self._check_budget()
         if self.spent != parse_money(result.spent):

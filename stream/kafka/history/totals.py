@@ -24,16 +24,21 @@ class Totals:
     undecided: dict[int, Decimal] = field(default_factory=dict)
     """The prices of the offers that have no decision yet, by position."""
     decided: int = 0
+    _settled: set[int] = field(default_factory=set)
+    """The positions whose decision was read before their offer."""
 
     def take(self, event: Output) -> None:
         if isinstance(event, Offer):
             self.offers += 1
-            if event.position > self.decided:
+            if event.position in self._settled:
+                self._settled.remove(event.position)
+            else:
                 self.undecided[event.position] = event.price
         elif isinstance(event, Decision):
-            self.decided = event.position
+            self.decided += 1
             self.outcomes[event.outcome] += 1
-            self.undecided.pop(event.position, None)
+            if event.price is not None and self.undecided.pop(event.position, None) is None:
+                self._settled.add(event.position)
             if event.outcome == "hired" and event.price is not None:
                 self.spent += parse_money(event.price)
                 self.value += event.gain or 0.0

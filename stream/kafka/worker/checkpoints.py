@@ -21,14 +21,14 @@ from stream.errors import DescentError
 from stream.events.codec import explained
 from stream.kafka.settings import Topic
 
-VERSION = 1
+VERSION = 2
+"""Written once a partition has had a campaign. Until then it is 1, which older workers can read."""
 PART_BYTES = 500_000
 SNAPSHOT_AFTER_BYTES = 1_000_000
 
-_LAST, _MORE = (json.dumps({"version": VERSION, "more": m}).encode() + b"\n" for m in (False, True))
 _SAVED = TypeAdapter(SavedAuctions)
 
-BARRIER = (b"barrier", _LAST)
+BARRIER = (b"barrier", b'{"version": 1, "more": false}\n')
 """A new owner commits this and reads up to it, and has then seen every earlier commit."""
 
 
@@ -133,9 +133,10 @@ class Checkpoint:
         else:
             self._change_bytes += len(payload)
         self.offset, records = auctions.offset, []
-        last = to_json({"version": VERSION, "more": False, "ends": self.ends}) + b"\n"
         for start in range(0, len(payload), PART_BYTES):
-            header = _MORE if start + PART_BYTES < len(payload) else last
+            more = start + PART_BYTES < len(payload)
+            fields = {"version": VERSION if auctions.has_campaigns else 1, "more": more}
+            header = to_json(fields if more else fields | {"ends": self.ends}) + b"\n"
             records.append((b"%d" % self._next_part, header + payload[start : start + PART_BYTES]))
             self._next_part += 1
         return records

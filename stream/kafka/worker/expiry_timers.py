@@ -1,15 +1,16 @@
-"""The timers that turn an unanswered offer into an `expire` on the input topic."""
+"""The timers that write an `expire` for an unanswered offer, and a `clock` at a deadline."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from stream.auction.auctions import Auctions
-from stream.events import Expire, Offer
+from stream.events import Clock, Expire, Offer
 
 # The fault that caused a restore may also have held back the offer or its answer.
 _GRACE_SECONDS = 5
 _PERIOD = timedelta(milliseconds=50)
+_CLOCK_PERIOD = timedelta(milliseconds=500)
 
 
 class ExpiryTimers:
@@ -20,7 +21,7 @@ class ExpiryTimers:
 
     def __init__(self, auctions: Auctions, now: datetime) -> None:
         self._auctions = auctions
-        self._checked = now - _PERIOD
+        self._checked = self._clocks_sent = now - _CLOCK_PERIOD
         self._deadlines: defaultdict[str, deque[tuple[datetime, str]]] = defaultdict(deque)
         for lifecycle in auctions.running.values():
             assert lifecycle.auction is not None
@@ -35,11 +36,29 @@ class ExpiryTimers:
             if offer.expiry:
                 self._deadlines[offer.auction].append((offer.expiry + delay, offer.agent))
 
-    def due(self, now: datetime) -> list[Expire]:
-        """An `expire` for each offer that is still open past its deadline, once."""
+    def due(self, now: datetime) -> list[Expire | Clock]:
+        """The events to write to the input now."""
         if abs(now - self._checked) < _PERIOD:
             return []
-        self._checked, expired = now, []
+        self._checked = now
+        return [*self._expiries(now), *self._clocks(now)]
+
+    def _clocks(self, now: datetime) -> list[Clock]:
+        """The broker's time on it closes the campaign, so it is sent until the broker agrees."""
+        if not self._auctions.has_campaigns or abs(now - self._clocks_sent) < _CLOCK_PERIOD:
+            return []
+        self._clocks_sent = now
+        running = (lifecycle.auction for lifecycle in self._auctions.running.values())
+        return [
+            Clock(auction=auction.id)
+            for auction in running
+            if auction and not auction.past_deadline and auction.opening.start is None
+            if (deadline := auction.opening.deadline) and deadline < now
+        ]
+
+    def _expiries(self, now: datetime) -> list[Expire]:
+        """One for each offer that is still open past its time, once."""
+        expired = []
         for auction, deadlines in list(self._deadlines.items()):
             while deadlines:
                 deadline, agent = deadlines[0]

@@ -1,8 +1,8 @@
 """The Faust processor: the agent takes records, the auctions apply them, one transaction commits.
 
 The transaction holds the outputs, the changes to the state with the next input offset, and an
-`expire` for each offer that has timed out. So outputs and state are never apart. After any error
-the processor is ahead of the log, and must be thrown away.
+event for each offer or deadline that has run out. So outputs and state are never apart. After any
+error the processor is ahead of the log, and must be thrown away.
 
 There is one exception to this path. A record that the agent cannot apply at once is read from the
 log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore,
@@ -23,7 +23,7 @@ from faust.types import Message, StreamT
 from stream.events import Offer, Output
 from stream.events.codec import OUTPUT_ENCODERS, encode
 from stream.kafka.clients.commit import Committer, KeyValue
-from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.clients.reader import PartitionReader, append_time
 from stream.kafka.clients.workarounds.for_faust import Cursor
 from stream.kafka.service import metrics
 from stream.kafka.settings import Topic
@@ -165,7 +165,9 @@ class Processor:
     def _apply(self, record: Message | ConsumerRecord) -> None:
         now, self._last_applied = datetime.now(UTC), record
         self._first_applied = self._first_applied or now
-        self._events += self.auctions.apply(record.offset, record.key, record.value, now)
+        self._events += self.auctions.apply(
+            record.offset, record.key, record.value, now, append_time(record)
+        )
 
     def _save(self, outputs: Mapping[Topic, Sequence[Output]]) -> Iterator[KeyValue]:
         """The checkpoint's records, with the ends that the topics will have after this commit."""

@@ -25,7 +25,7 @@ from stream.errors import DescentError
 from stream.events import Output
 from stream.events.codec import encode, parse_object
 from stream.kafka.clients.commit import Committer
-from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.clients.reader import PartitionReader, append_time
 from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 from stream.kafka.topics import TOPIC_OF, partition_of
 from stream.kafka.worker.checkpoints import BARRIER, Checkpoint, Tail
@@ -199,7 +199,9 @@ async def _replay(
     unpublished = []
     async with aclosing(reader.records(state.auctions.offset, await reader.end())) as records:
         async for record in records:
-            state.auctions.apply(record.offset, record.key, record.value, datetime.now(UTC))
+            state.auctions.apply(
+                record.offset, record.key, record.value, datetime.now(UTC), append_time(record)
+            )
             state.checkpoint.ends.last_input = record.offset, crc32(record.value or b"")
             for event in state.auctions.take_outputs():
                 if (published := upcoming.pop(topic := TOPIC_OF[type(event)], None)) is None:
