@@ -55,7 +55,7 @@ def record(
             f"{counted(saved.inferred, 'cost')} never came to light. Each is saved as one that "
             "gives the same answer, so other orders, other terms and OPT mean little"
         )
-    if len(saved.market.agents) < saved.opening.agents:
+    if len(saved.market.agents) < (saved.opening.agents or 0):
         terminal.warn(
             f"only {len(saved.market.agents):,} of the declared {saved.opening.agents:,} agents "
             "arrived. Prices depend on that number, so a replay's will differ"
