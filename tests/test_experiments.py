@@ -127,6 +127,6 @@ def test_the_search_buys_what_the_auction_buys(kind):
     rates = [Decimal(rate) for rate in ("0.9", "2.5", "7", "40")]
     opening = made.market.opening(made.budget, mechanism="fixed-rate", seed=2, tick="0.25")
     auctions = [simulate(made.market, opening.model_copy(update={"rate": r})) for r in rates]
-    found = Clairvoyant(made.market, opening, shuffle=True).values((2, rates))
+    found = Clairvoyant(made.market, opening).values((2, rates))
     assert found == pytest.approx([result.value for result in auctions])
     assert any(found)

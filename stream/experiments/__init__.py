@@ -2,6 +2,6 @@
 
 from stream.experiments.hindsight import best_fixed_rate
 from stream.experiments.repeats import repeat, repeat_each
-from stream.experiments.summary import Summary, summarise
+from stream.experiments.summary import Summary, Waits, summarise
 
-__all__ = ["Summary", "best_fixed_rate", "repeat", "repeat_each", "summarise"]
+__all__ = ["Summary", "Waits", "best_fixed_rate", "repeat", "repeat_each", "summarise"]

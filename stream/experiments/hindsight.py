@@ -10,7 +10,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from itertools import pairwise
-from math import ceil, log
+from math import ceil, inf, log
 from statistics import fmean
 
 from stream import limits
@@ -19,7 +19,8 @@ from stream.experiments.cores import cores_for, spread
 from stream.experiments.repeats import run_seeds
 from stream.market import Market
 from stream.money import UNIT, Money, parse_money, share, to_decimal
-from stream.simulation import arrival_order
+from stream.simulation import Order, Sellers, arrivals
+from stream.simulation.sellers import PROMPT, choose_order
 from stream.valuations import VALUATIONS
 
 _SPLITS = 4
@@ -46,10 +47,16 @@ _SHORT = Context(prec=5)
 
 
 class Clairvoyant:
-    """`fixed-rate` with the costs in view. It buys what the auction would, but skips refusals."""
+    """`fixed-rate` with the costs in view. It buys what the auction would, but skips refusals.
 
-    def __init__(self, market: Market, opening: Open, *, shuffle: bool) -> None:
-        self._market, self._shuffle = market, shuffle
+    It takes each answer to come at once, so with slow sellers it only estimates the auction.
+    """
+
+    def __init__(
+        self, market: Market, opening: Open, order: Order = "random", sellers: Sellers = PROMPT
+    ) -> None:
+        self._market, self._opening, self._order, self._sellers = market, opening, order, sellers
+        self._max_price = parse_money(opening.max_price) if opening.max_price else inf
         self._budget, self._tick = parse_money(opening.budget), parse_money(opening.tick)
         empty = VALUATIONS[market.valuation](market.demand)
         self._break_evens = [
@@ -68,8 +75,18 @@ class Clairvoyant:
     def values(self, task: tuple[int, Sequence[Decimal]]) -> list[float]:
         """What each rate buys, in the order that the seed draws."""
         seed, rates = task
-        order = arrival_order(self._market, seed, shuffle=self._shuffle) if rates else ()
-        return [self._value(order, rate) for rate in rates]
+        order = self._answering(self._opening.model_copy(update={"seed": seed})) if rates else []
+        return [self._value(order, min(rate, self._opening.max_rate or rate)) for rate in rates]
+
+    def _answering(self, opening: Open) -> list[int]:
+        """The agents who come by the deadline and answer in time, in order."""
+        sellers, deadline = self._sellers, opening.deadline
+        return [
+            index
+            for index, time in arrivals(self._market, opening, self._order, sellers)
+            if not (deadline and time and time > deadline)
+            and (sellers.sealed or sellers.delay(opening, index) is not None)
+        ]
 
     def _break_even(self, cost: Money, value: float) -> Decimal | None:
         if value <= 0 or cost > self._budget:
@@ -86,7 +103,7 @@ class Clairvoyant:
         for index in order:
             if costs[index] > left or (marginal := members.marginal(agents[index])) <= 0:
                 continue
-            price = share(UNIT * top, marginal, of=bottom)
+            price = int(min(share(UNIT * top, marginal, of=bottom), self._max_price))
             price -= price % self._tick
             if costs[index] <= price <= left:
                 members.add(agents[index])
@@ -106,6 +123,8 @@ def best_fixed_rate(
     runs: int = 1,
     *,
     shuffle: bool = True,
+    order: Order | None = None,
+    sellers: Sellers = PROMPT,
     cores: int | None = None,
     advance: Callable[[], object] | None = None,
 ) -> Open:
@@ -113,8 +132,12 @@ def best_fixed_rate(
 
     Give it to `repeat` for its value. `advance` is called after each of the `SEARCH_ROUNDS`.
     """
-    buyer = Clairvoyant(market, opening, shuffle=shuffle)
-    agents, seeds = len(market.agents), run_seeds(opening.seed, runs if shuffle else 1)
+    order = choose_order(order, shuffle=shuffle)
+    buyer, varies = (
+        Clairvoyant(market, opening, order, sellers),
+        order == "random" or sellers != PROMPT,
+    )
+    agents, seeds = len(market.agents), run_seeds(opening.seed, runs if varies else 1)
     many = seeds[: ceil(_PLAY_OFF_ARRIVALS / agents)]
     few = many[: max(3, ceil(_SEARCH_ARRIVALS / agents))]
     cores = cores or cores_for(2 * len(many), agents * (_FIRST_RATES * len(few) + 2 * len(many)))

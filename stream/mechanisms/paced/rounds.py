@@ -15,6 +15,7 @@ from stream.mechanisms.paced.acceptance import EXPONENTS, Curve
 from stream.mechanisms.paced.histogram import ONE, Histogram, Numbers
 from stream.mechanisms.paced.last_hires import FEW_HIRES, last_prices
 from stream.mechanisms.paced.price_list import PriceList, best_prices
+from stream.mechanisms.paced.traffic import still_to_come
 from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms, Wait
 from stream.money import Money
 
@@ -97,6 +98,12 @@ class Round:
     log_typical: float
     """The marginal whose answer counts as one."""
     prices: PriceList
+    until: float | None = None
+    """With a deadline: the time, in seconds from the start, after which it is over."""
+
+    def is_over(self, candidate: Candidate) -> bool:
+        late = self.until is not None and candidate.seconds > self.until
+        return late or candidate.position > self.last
 
 
 @dataclass
@@ -119,14 +126,13 @@ class Pace:
 
 class Paced(Mechanism):
     name = "paced"
-    parallel = True
-    randomised = True
+    parallel = instant = amendable = randomised = True
+    needs_agents = False
     state: Pace
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.state = Pace()
-        self._log_budget = log(terms.budget)
         self._first_ticket = draws.uniform(terms.seed, "paced lottery")
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
@@ -134,7 +140,7 @@ class Paced(Mechanism):
         if marginal <= 0:
             return WORTHLESS
         log_marginal = log(marginal)
-        if pace.round is None or position > pace.round.last:
+        if pace.round is None or pace.round.is_over(candidate):
             self._wait_and_replan(candidate, log_marginal)
         quote = self._price(position, marginal, log_marginal)
         if position > pace.quoted:
@@ -144,23 +150,34 @@ class Paced(Mechanism):
                 quote = self._price(position, marginal, log_marginal)
             pace.quoted = position
             pace.offered += quote.price
+        if self.terms.instant:
+            pace.marginals.add(log_marginal, ONE)
         return quote
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
         pace, budget = self.state, self.terms.budget
-        assert pace.round is not None and quote.threshold is not None
+        assert pace.round is not None
         left, log_marginal = budget - pace.spending.paid, log(quote.marginal)
         if accepted:
             pace.spending.pay(quote.price)
         if not left:
             return
         # Learning from the price before it was rounded makes a coarse tick a step in the curve.
-        log_price = log(min(budget * (quote.marginal / quote.threshold), left))
+        asked = budget * (quote.marginal / quote.threshold) if quote.threshold else _LEAST_PRICE
+        # The threshold is stale if the budget has been amended since.
+        log_price = log(min(max(asked, quote.price), quote.price + self.terms.tick, left))
         importance = exp(_IMPORTANCE * (log_marginal - pace.round.log_typical))
         weight = int(ONE * min(importance, _MOST_IMPORTANCE)) + 1
         for curve in pace.curves:
             curve.answers.add(log_price - curve.exponent * log_marginal, weight, accepted)
-        pace.marginals.add(log_marginal, ONE)
+        if not self.terms.instant:
+            pace.marginals.add(log_marginal, ONE)
+
+    def amend(self, terms: Terms) -> None:
+        if current := self.state.round:
+            current.left += terms.budget - self.terms.budget
+            current.last = 0
+        self.terms = terms
 
     def note(self) -> str | None:
         if self.state.round is None:
@@ -173,7 +190,7 @@ class Paced(Mechanism):
         pace, terms = self.state, self.terms
         assert pace.round is not None
         ticket = (self._first_ticket + position * _GOLDEN) % 1
-        log_price = min(pace.round.prices.log_price(log_marginal, ticket), self._log_budget + 1)
+        log_price = min(pace.round.prices.log_price(log_marginal, ticket), log(terms.budget) + 1)
         asked = min(max(exp(log_price), _LEAST_PRICE), terms.budget)
         price = min(int(asked), pace.left)
         return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
@@ -181,21 +198,21 @@ class Paced(Mechanism):
     def _wait_and_replan(self, candidate: Candidate, log_marginal: float) -> None:
         """Wait for every answer. Start a round if this one is over, or is past its limit."""
         pace, position = self.state, candidate.position
-        if not candidate.settled_before(position):
+        if not (self.terms.instant or candidate.settled_before(position)):
             raise Wait
         pace.left, pace.offered = self.terms.budget - pace.spending.paid, 0
         if (old := pace.round) is None:
-            bid = log(_FIRST_GUESS * pace.left / (self.terms.agents - position + 1))
+            bid = log(_FIRST_GUESS * pace.left / self._to_come(candidate))
             pace.curves = [Curve(power, bid - power * log_marginal) for power in EXPONENTS]
             pace.seen = position - 1
         elif not pace.left:
             old.last = self.terms.agents
             return
-        elif position > old.last or old.left - pace.left > old.most:
+        elif old.is_over(candidate) or old.left - pace.left > old.most:
             self._end_round(old, position)
         else:
             return
-        pace.round = self._plan_round(position, log_marginal)
+        pace.round = self._plan_round(candidate, log_marginal)
 
     def _end_round(self, old: Round, position: int) -> None:
         pace, length = self.state, position - old.first
@@ -207,9 +224,15 @@ class Paced(Mechanism):
         for curve in pace.curves:
             curve.answers.fade(fade * _FADE_OFF_COURSE if pace.spending.off_course else fade)
 
-    def _plan_round(self, position: int, log_marginal: float) -> Round:
-        pace, agents = self.state, self.terms.agents
-        to_come, hires = agents - position + 1, pace.spending.hires
+    def _to_come(self, candidate: Candidate) -> float:
+        """The agents from this one on."""
+        if self.terms.seconds is None:
+            return self.terms.agents - candidate.position + 1
+        return still_to_come(self.terms, candidate.position, candidate.seconds)
+
+    def _plan_round(self, candidate: Candidate, log_marginal: float) -> Round:
+        pace, position, to_come = self.state, candidate.position, self._to_come(candidate)
+        agents, hires = position - 1 + to_come, pace.spending.hires
         allowance, time_left = pace.left / to_come, to_come / agents
         log_marginals, counts, log_typical = _forecast(pace.marginals, log_marginal)
         explores = hires >= _HIRES_TO_TELL and hires * agents >= _HIRES_TO_EXPLORE * position
@@ -228,8 +251,14 @@ class Paced(Mechanism):
             after = to_come - (length + 1) / 2
             prices = last_prices(curve, log_marginals, shares, pace.left, after)
             spending_limit = 0.0
-        last = position + length - 1
-        return Round(position, last, pace.left, allowance, spending_limit, log_typical, prices)
+        last, until = position + length - 1, None
+        if (end := self.terms.seconds) is not None:
+            until = candidate.seconds + _ROUND_SHARE * min(
+                candidate.seconds, end - candidate.seconds
+            )
+        return Round(
+            position, last, pace.left, allowance, spending_limit, log_typical, prices, until
+        )
 
 
 def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:
