@@ -1,6 +1,8 @@
 """The words and figures that the terminal and the HTML report share, so they cannot disagree."""
 
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from typing import Any
 
 from stream.events.costs import Bounds
 from stream.market import Market
@@ -18,6 +20,23 @@ ASSUMPTIONS = (
 def describe_market(market: Market, budget: Decimal) -> str:
     agents = counted(len(market.agents), "agent")
     return f"{agents}, {market.valuation} valuation, budget {amount(budget)}"
+
+
+def describe_campaign(terms: Mapping[str, Any]) -> str | None:
+    """The terms that make a campaign, from their JSON.
+
+    >>> describe_campaign({"pricing": "instant", "max_price": "2.50"})
+    'instant pricing; no offer above 2.50'
+    """
+    traffic = ",".join(map(number, terms.get("traffic") or ()))
+    phrases = {
+        "instant pricing": terms.get("pricing") == "instant",
+        f"deadline {terms.get('deadline')}": terms.get("deadline"),
+        f"traffic {traffic}": traffic,
+        f"no offer above {terms.get('max_price')}": terms.get("max_price"),
+        f"at most {terms.get('max_rate')} for a unit of value": terms.get("max_rate"),
+    }
+    return "; ".join(phrase for phrase, applies in phrases.items() if applies) or None
 
 
 def describe_runs(study: Study) -> str:

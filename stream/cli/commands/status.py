@@ -2,7 +2,7 @@
 
 from collections import deque
 from contextlib import aclosing
-from typing import Any, get_args
+from typing import get_args
 
 from rich.console import Group
 from rich.live import Live
@@ -11,20 +11,20 @@ from rich.table import Table
 from rich.text import Text
 
 from producers.client import Client
-from stream.auction.rules import read_rules
 from stream.cli.options.cluster import AuctionFlags, ClusterFlags
 from stream.cli.options.flags import flag_groups
 from stream.cli.options.run import Json
 from stream.cli.output import terminal
 from stream.cli.running.event_loop import run_on_kafka
 from stream.cli.running.lookup import find_auction, warn_without_worker
-from stream.events import Decision, Open, Outcome, Output
+from stream.events import Decision, Outcome, Output
 from stream.kafka.history.outputs import OutputReader
 from stream.kafka.history.totals import Totals
-from stream.money import format_money, parse_money
+from stream.money import parse_money
 from stream.plurals import counted
 from stream.report.figures import number
 from stream.report.tables import listing
+from stream.report.wording import describe_campaign
 
 _RECENT = 8
 
@@ -44,7 +44,7 @@ def status(*, name: AuctionFlags, json: Json = False, cluster: ClusterFlags) -> 
 
     totals = run_on_kafka(read())
     if json:
-        terminal.show_json(_record(totals))
+        terminal.show_json(totals.record())
     else:
         terminal.show(_lines(totals))
 
@@ -81,7 +81,7 @@ def watch(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
 async def _start_reading(client: Client, auction: str) -> tuple[Totals, OutputReader]:
     feed = client.feed(auction)
     found = await find_auction(feed)
-    return Totals(auction, found.opening), OutputReader(feed, budget=found.budget)
+    return Totals(auction, found.terms), OutputReader(feed, budget=found.budget)
 
 
 async def _warn(client: Client, totals: Totals, outputs: OutputReader) -> None:
@@ -98,36 +98,14 @@ async def _warn(client: Client, totals: Totals, outputs: OutputReader) -> None:
     await warn_without_worker(client.settings)
 
 
-def _record(totals: Totals) -> dict[str, Any]:
-    terms, result = totals.terms, totals.result
-    mechanism = terms and terms.mechanism
-    if isinstance(terms, Open):
-        mechanism = mechanism or read_rules(terms).mechanism_name
-    return {
-        "auction": totals.auction,
-        "status": result.status if result else "open",
-        "valuation": terms and terms.valuation,
-        "mechanism": mechanism,
-        "budget": terms and format_money(parse_money(terms.budget)),
-        "spent": format_money(totals.spent),
-        "held": format_money(totals.held),
-        "value": totals.value,
-        "agents": terms and terms.agents,
-        "decided": totals.decided,
-        "offers": totals.offers,
-        "open_offers": len(totals.undecided),
-        **{outcome: totals.outcomes[outcome] for outcome in get_args(Outcome)},
-        "rejects": totals.rejects,
-        "note": result.note if result else None,
-    }
-
-
 def _lines(totals: Totals) -> list[Text]:
-    at = _record(totals)
+    at = totals.record()
     outcomes = ", ".join(f"{at[outcome]:,} {outcome}" for outcome in get_args(Outcome))
     known = totals.terms is not None
     rules = f"; {at['mechanism']} on {at['valuation']}" if known else ""
-    of_agents, of_budget = (f" of {at['agents']:,}", f" of {at['budget']}") if known else ("", "")
+    of_budget = f" of {at['budget']}" if known else ""
+    is_estimate = at["deadline"] and not totals.result
+    of_agents = f" of {'about ' * bool(is_estimate)}{at['agents']:,}" if at["agents"] else ""
     facts = {
         "Auction": f"{at['auction']}: {at['status']}{rules}",
         "Agents": f"{at['decided']:,}{of_agents} decided: {outcomes}",
@@ -135,6 +113,8 @@ def _lines(totals: Totals) -> list[Text]:
         f"{at['held']} held by {counted(at['open_offers'], 'undecided offer')}",
         "Value": number(at["value"], 7),
     }
+    if campaign := describe_campaign(at):
+        facts["Terms"] = campaign
     if totals.last_reject:
         facts["Rejects"] = f"{totals.rejects:,}; the last: {totals.last_reject.cause}"
     if at["note"]:
@@ -150,6 +130,7 @@ def _answer(decision: Decision) -> Text:
 def _view(totals: Totals, recent: deque[Text]) -> Group:
     bars = Table.grid(padding=(0, 2))
     if terms := totals.terms:
-        bars.add_row("Decided", ProgressBar(terms.agents, totals.decided, width=50))
+        if terms.agents:
+            bars.add_row("Decided", ProgressBar(terms.agents, totals.decided, width=50))
         bars.add_row("Spent", ProgressBar(parse_money(terms.budget), totals.spent, width=50))
     return Group(*_lines(totals), "", bars, "", *recent.copy())

@@ -1,11 +1,16 @@
-"""An auction's running totals."""
+"""An auction's running totals, and the JSON object that tells where it stands."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from decimal import Decimal
+from typing import Any, get_args
 
+from stream.auction.rules import mechanism_name, read_rules
+from stream.errors import InputError
 from stream.events import Decision, Offer, Open, Outcome, Output, Reject, Result
-from stream.money import Money, parse_money
+from stream.money import Money, format_money, parse_money
 
 
 @dataclass
@@ -14,6 +19,7 @@ class Totals:
 
     auction: str
     opening: Open | None
+    """As amended, which is `Lookup.terms`."""
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     offers: int = 0
     spent: Money = 0
@@ -56,3 +62,45 @@ class Totals:
     def held(self) -> Money:
         """The most that the undecided offers can still cost."""
         return sum(map(parse_money, list(self.undecided.values())))  # A display thread reads this.
+
+    def record(self) -> dict[str, Any]:
+        """The object of `status --json`. Scripts read these keys: add to them, and change none."""
+        terms, result = self.terms, self.result
+        return {
+            "auction": self.auction,
+            "status": result.status if result else "open",
+            "valuation": terms and terms.valuation,
+            "mechanism": mechanism_name(terms)
+            if isinstance(terms, Open)
+            else terms and terms.mechanism,
+            "budget": terms and format_money(parse_money(terms.budget)),
+            "spent": format_money(self.spent),
+            "held": format_money(self.held),
+            "value": self.value,
+            "agents": terms and terms.agents,
+            "decided": self.decided,
+            "offers": self.offers,
+            "open_offers": len(self.undecided),
+            **{outcome: self.outcomes[outcome] for outcome in get_args(Outcome)},
+            "rejects": self.rejects,
+            "note": result.note if result else None,
+            **campaign_terms(self.opening),
+        }
+
+
+def campaign_terms(opening: Open | None) -> dict[str, Any]:
+    """The terms that make a campaign, as JSON. Each is null if it is not set, or not known."""
+    keys = ("pricing", "deadline", "traffic", "max_price", "max_rate")
+    if opening is None:
+        return dict.fromkeys(keys)
+    terms = opening.model_dump(mode="json", include=set(keys)) | {"pricing": _pricing(opening)}
+    return {key: terms.get(key) for key in keys}
+
+
+def _pricing(opening: Open) -> str | None:
+    if opening.pricing or not opening.deadline:
+        return opening.pricing or "sequential"
+    with suppress(InputError):  # A plug-in may be installed for the workers alone.
+        rules = read_rules(opening, opening.deadline - timedelta(days=1))  # Any start will do.
+        return "instant" if rules.terms.instant else "sequential"
+    return None
