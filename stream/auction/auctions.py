@@ -4,7 +4,7 @@ Nothing in a record can stop the partition. What cannot be applied becomes a rej
 record's other lines go on.
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
 from datetime import datetime
 
 from stream import limits
@@ -57,6 +57,13 @@ class Auctions:
         self._rejects: dict[str, int] = {}
         self._unsaved: dict[str, Lifecycle] = {}
         self._unsaved_rejects: dict[str, int] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        """The id of every auction that was ever opened."""
+        return iter(self._lifecycles)
+
+    def __contains__(self, auction_id: str) -> bool:
+        return auction_id in self._lifecycles
 
     def apply(
         self,

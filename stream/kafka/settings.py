@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from stream.errors import InputError
 
 Topic = Literal[
-    "input", "offers", "decisions", "rejects", "costs", "reports", "checkpoints", "layout"
+    "input", "offers", "decisions", "rejects", "costs", "reports", "checkpoints", "layout", "index"
 ]
 OUTPUT_TOPICS: tuple[Topic, ...] = ("offers", "decisions", "rejects")
 Role = Literal["worker", "oracle"]

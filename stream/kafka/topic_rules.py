@@ -28,7 +28,7 @@ _SENT_BYTES = limits.RECORD_BYTES + 2_000  # With its key and its batch's header
 _MESSAGE_BYTES = 1_048_588  # Kafka's own default, which a broker may have lowered.
 
 _EVENTS: tuple[Topic, ...] = ("input", *OUTPUT_TOPICS)
-_COMMITTED: tuple[Topic, ...] = (*OUTPUT_TOPICS, "reports", "checkpoints")
+_COMMITTED: tuple[Topic, ...] = (*OUTPUT_TOPICS, "reports", "checkpoints", "index")
 
 
 def new_config(topic: Topic, replicas: int) -> dict[str, str]:
@@ -40,6 +40,8 @@ def new_config(topic: Topic, replicas: int) -> dict[str, str]:
     }
     if topic == "checkpoints":
         return config | {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+    if topic == "index":  # Small segments are compacted soon, and every reader reads it whole.
+        return config | {"cleanup.policy": "compact", "segment.bytes": str(2**20 + 2**16)}
     if topic == "input":
         config.update([BROKERS_CLOCK])
     return config | {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}

@@ -1,10 +1,12 @@
 """Derives the outputs again from the input log, and compares them with what was published."""
 
-from collections.abc import AsyncGenerator
-from contextlib import AsyncExitStack, aclosing
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import AsyncGenerator, Mapping
+from contextlib import AsyncExitStack, aclosing, suppress
+from dataclasses import astuple, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
+from operator import add
 from typing import Any
 
 from aiokafka import ConsumerRecord
@@ -16,9 +18,10 @@ from stream.events.codec import encode, may_amend, parse_object, split_record
 from stream.kafka.audit.payments import AuditError, Payments
 from stream.kafka.clients.reader import append_time, group_offset
 from stream.kafka.history.feed import Feed
-from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings
+from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 from stream.kafka.topics import TOPIC_OF, count_partitions, partition_of
 from stream.kafka.worker.checkpoints import Checkpoint
+from stream.kafka.worker.index import INDEXED, Index
 from stream.kafka.worker.restore import difference
 
 
@@ -31,6 +34,9 @@ class Audited:
     pending: int = 0
     """Outputs of the newest inputs, which the worker may not have reached yet."""
 
+    def __add__(self, other: "Audited") -> "Audited":
+        return Audited(*map(add, astuple(self), astuple(other)))
+
 
 async def audit(
     settings: KafkaSettings,
@@ -41,32 +47,53 @@ async def audit(
     audited = Audited()
     numbers = range(partitions) if auction is None else [partition_of(auction.encode(), partitions)]
     for number in numbers:
-        auctions = Auctions(number, partial(partition_of, partitions=partitions))
-        feed = Feed(settings, number, auction)
-        try:
-            await _audit_partition(feed, auctions, audited)
-        except AuditError as error:
-            causes = filter(None, map(feed.why_incomplete, OUTPUT_TOPICS))
-            raise AuditError("; ".join([str(error), *causes])) from None
+        feed, found = Feed(settings, number, auction), None
+        if auction is not None:
+            # An auction's own records nearly always explain it. If they do not, a limit that it
+            # shares with the others may, so only the whole partition can show a fault.
+            starts = {topic: await feed.first_offset(topic) for topic in INDEXED}
+            with suppress(DescentError):
+                found = await _audit_partition(feed, partitions, starts)
+        audited += found or await _audit_partition(feed, partitions, None)
     return audited
 
 
-async def _audit_partition(feed: Feed, auctions: Auctions, audited: Audited) -> None:
+async def _audit_partition(
+    feed: Feed, partitions: int, starts: Mapping[Topic, int] | None
+) -> Audited:
+    """With `starts`, read only the auction's own input, and each topic from there on."""
+    feed = replace(feed, index=Index())  # A forged record would not be in the index.
+    try:
+        return await _compare(feed, partitions, starts)
+    except AuditError as error:
+        causes = filter(None, map(feed.why_incomplete, OUTPUT_TOPICS))
+        raise AuditError("; ".join([str(error), *causes])) from None
+
+
+async def _compare(feed: Feed, partitions: int, starts: Mapping[Topic, int] | None) -> Audited:
     settings, auction = feed.settings, feed.auction
     key = None if auction is None else auction.encode()
-    payments = Payments()
+    auctions = Auctions(feed.partition, partial(partition_of, partitions=partitions))
+    payments, audited, start = Payments(), Audited(), defaultdict(int, starts or {})
     # The worker may be running, so the order of these reads matters. Every input below `applied`
     # has its outputs among those read, and every output read has its input among those read.
     applied = await _applied_offset(feed)
     async with AsyncExitStack() as stack:
         published, upcoming = {}, {}
         for topic in reversed(OUTPUT_TOPICS):  # So no decision is seen without its offer.
-            published[topic] = await stack.enter_async_context(aclosing(feed.read(topic)))
-            upcoming[topic] = await anext(published[topic], None)
-        auctions.published_rejects = await _rejected_lines(feed)
-        inputs = await stack.enter_async_context(aclosing(_whole_input(feed)))
+            records = feed.read(topic, start[topic])
+            published[topic] = await stack.enter_async_context(aclosing(records))
+            upcoming[topic] = await anext(records, None)
+        rejects = await stack.enter_async_context(aclosing(_rejected_lines(feed)))
+        reject = await anext(rejects, None)
+        records = _input(feed if starts else replace(feed, auction=None), start["input"])
+        inputs = await stack.enter_async_context(aclosing(records))
 
         async for record in inputs:
+            auctions.published_rejects = rejected = set()
+            while reject and reject[0] <= record.offset:
+                rejected.add(reject)
+                reject = await anext(rejects, None)
             was_open = (record.key or b"").decode(errors="replace") in payments.accounts
             auctions.apply(
                 record.offset, record.key, record.value, datetime.now(UTC), append_time(record)
@@ -91,7 +118,7 @@ async def _audit_partition(feed: Feed, auctions: Auctions, audited: Audited) -> 
 
     for extra in filter(None, upcoming.values()):
         raise AuditError(f"{_place(extra)} follows from no input: {extra.value!r:.300}")
-    audited.auctions += len(payments.accounts)
+    return replace(audited, auctions=len(payments.accounts))
 
 
 async def _applied_offset(feed: Feed) -> int:
@@ -103,18 +130,19 @@ async def _applied_offset(feed: Feed) -> int:
     return max(saved.offset if (saved := checkpoint.load()) else 0, in_group)
 
 
-async def _rejected_lines(feed: Feed) -> set[tuple[Any, Any]]:
+async def _rejected_lines(feed: Feed) -> AsyncGenerator[tuple[int, Any], None]:
     """The input offset and line of each published reject."""
-    rejects = (parse_object(record.value or b"") or {} async for record in feed.read("rejects"))
-    return {(reject.get("offset"), reject.get("line")) async for reject in rejects}
+    async with aclosing(feed.read("rejects")) as records:
+        async for record in records:
+            reject = parse_object(record.value or b"") or {}
+            if all(isinstance(reject.get(name), int) for name in ("offset", "line")):
+                yield reject["offset"], reject["line"]
 
 
-async def _whole_input(feed: Feed) -> AsyncGenerator[ConsumerRecord, None]:
-    """The records of every auction, since a partition's limits are shared between them."""
-    feed = replace(feed, auction=None)
-    async with aclosing(feed.read("input")) as records:
+async def _input(feed: Feed, start: int) -> AsyncGenerator[ConsumerRecord, None]:
+    async with aclosing(feed.read("input", start)) as records:
         record = await anext(records, None)
-        if feed.is_trimmed("input"):
+        if feed.first_offsets["input"] > start:
             raise DescentError(f"an audit needs the whole input: {feed.why_incomplete('input')}")
         while record:
             yield record

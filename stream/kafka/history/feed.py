@@ -1,13 +1,15 @@
 """Reads one auction's records: those that are there now, or each as it is committed."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Mapping
-from contextlib import AsyncExitStack, aclosing
+import sys
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from contextlib import AsyncExitStack, aclosing, suppress
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 
 from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.errors import TopicAuthorizationFailedError
 
 from stream.errors import DescentError
 from stream.kafka.clients.cluster import admin_client
@@ -15,6 +17,7 @@ from stream.kafka.clients.connection import RETRY_SECONDS, answered_within, retr
 from stream.kafka.clients.reader import OpenTransactionError, PartitionReader, started
 from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import REQUEST_SECONDS, KafkaSettings, Topic
+from stream.kafka.worker.index import INDEXED, Index
 
 _POLL_MS = 500
 _PROBE_SECONDS = 2
@@ -29,6 +32,8 @@ class Feed:
     auction: str | None = None
     timeout: float | None = RETRY_SECONDS
     """How long Kafka may be silent. A long read that makes progress has no limit."""
+    index: Index | None = None
+    """Where the auction's records lie, read when first needed. An empty one skips nothing."""
     first_offsets: dict[Topic, int] = field(default_factory=dict)
     """Where each topic that was read begins. Above 0, retention has removed its start."""
     open_transactions: dict[Topic, str] = field(default_factory=dict)
@@ -40,23 +45,25 @@ class Feed:
         A commit's markers reach its partitions after it returns, and at different times. This
         waits for them: if one read saw a part of a transaction, a later one sees the other parts.
         """
-        key = self._key(topic)
+        key, index = self._key(topic), await self._index(topic)
         async with AsyncExitStack() as stack:
             async with answered_within(self.timeout, self.settings):
                 reader = PartitionReader(self.settings, topic, self.partition)
                 await stack.enter_async_context(reader)
                 end = await self._settled_end(topic, reader)
                 self.first_offsets[topic], _ = await reader.bounds()
-            batches = reader.read(max(start, self.first_offsets[topic]), end)
-            await stack.enter_async_context(aclosing(batches))
-            while True:
-                async with answered_within(self.timeout, self.settings):
-                    batch = await anext(batches, None)
-                if batch is None:
-                    return
-                for record in batch:
-                    if key is None or record.key == key:
-                        yield record
+            for span in index.spans(key or b"", topic, end):
+                batches = reader.read(max(span.start, start, self.first_offsets[topic]), span.end)
+                await stack.enter_async_context(aclosing(batches))
+                while batch := await self._next(batches):
+                    for record in batch:
+                        if key is None or record.key == key:
+                            yield record
+
+    async def first_offset(self, topic: Topic) -> int:
+        """An offset below which the topic has no record of the auction."""
+        index = await self._index(topic)
+        return index.spans(self._key(topic) or b"", topic, sys.maxsize)[0].start
 
     async def follow(
         self, starts: Mapping[Topic, int]
@@ -74,7 +81,7 @@ class Feed:
                 await stack.enter_async_context(started(consumer, *(p.topic for p in assigned)))
                 consumer.assign(assigned)
             for topic, place in places.items():
-                consumer.seek(place, starts[topic])
+                consumer.seek(place, starts[topic] or await self.first_offset(topic))
             heard = None
             while True:
                 # A fetch from a broker that is away looks like one from a quiet topic.
@@ -140,6 +147,24 @@ class Feed:
     def _key(self, topic: Topic) -> bytes | None:
         # A checkpoint holds all of a partition's auctions, under keys of its own.
         return None if self.auction is None or topic == "checkpoints" else self.auction.encode()
+
+    async def _index(self, topic: Topic) -> Index:
+        if self.auction is None or topic not in INDEXED:
+            return Index()
+        if self.index is None:
+            self.index = Index()
+            if await self.can_see("index"):
+                with suppress(TopicAuthorizationFailedError):
+                    async with (
+                        answered_within(self.timeout, self.settings),
+                        PartitionReader(self.settings, "index", self.partition) as reader,
+                    ):
+                        self.index = await Index.read(reader, only=self.auction.encode())
+        return self.index
+
+    async def _next(self, batches: AsyncIterator[list[ConsumerRecord]]) -> list[ConsumerRecord]:
+        async with answered_within(self.timeout, self.settings):
+            return await anext(batches, [])
 
     async def _settled_end(self, topic: Topic, reader: PartitionReader) -> int:
         if topic not in self.open_transactions:

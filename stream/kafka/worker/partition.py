@@ -40,17 +40,41 @@ class Partition:
 
     def __post_init__(self) -> None:
         self.progress = Progress(self.number)
+        self._owned = asyncio.Event()
+        self._owned.set()
+        self._locked: asyncio.Lock | None = None
         self.task = asyncio.create_task(keep_serving(self.settings, self.progress, self._serve))
 
+    async def pause(self) -> None:
+        """Let a transaction that is under way finish, and start no other.
+
+        The state is kept, in case the group gives the partition back. That is safe: if another
+        worker has had it in between, the next commit is fenced, and the state is restored.
+        """
+        if self._owned.is_set():
+            self._owned.clear()
+            if processor := self.processors.get(self.number):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(processor.committing.acquire(), _FINISH_SECONDS)
+                    self._locked = processor.committing
+
+    @property
+    def is_paused(self) -> bool:
+        return self._locked is not None
+
+    def resume(self) -> None:
+        assert self._locked is not None
+        self._locked.release()
+        self._locked = None
+        self._owned.set()
+
     async def release(self) -> None:
-        """Let a transaction that is under way finish, then drop the state."""
-        if processor := self.processors.get(self.number):
-            with suppress(TimeoutError):
-                await asyncio.wait_for(processor.committing.acquire(), _FINISH_SECONDS)
+        """Drop the state."""
         await cancel(self.task)
         metrics.forget_partition(self.number)
 
     async def _serve(self) -> None:
+        await self._owned.wait()  # A restore would fence the next owner.
         settings, number, began = self.settings, self.number, monotonic()
         async with (
             Committer(settings, "worker", number) as committer,

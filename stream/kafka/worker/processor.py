@@ -30,14 +30,15 @@ from stream.kafka.settings import Topic
 from stream.kafka.topics import TOPIC_OF
 from stream.kafka.worker.checkpoints import Tail
 from stream.kafka.worker.expiry_timers import ExpiryTimers
+from stream.kafka.worker.index import INDEXED
 from stream.kafka.worker.restore import Restored
 
 EVENTS_PER_COMMIT = 20_000
 _BACKLOG_RECORDS = 50
 _TICK_SECONDS = 0.1
-# The checkpoint holds the offset that counts. The group's copy only tells Faust and lag monitors
-# roughly where we are, and costs two more requests, so most commits leave it out.
-_GROUP_OFFSET_SECONDS = 1.0
+# The checkpoint holds the offset that counts. The group's copy and the index are only hints, for
+# Faust, lag monitors and readers, and cost more requests, so most commits leave them out.
+_HINT_SECONDS = 1.0
 
 
 def add_agent(app: App, topic: str, processors: Mapping[int, "Processor"]) -> None:
@@ -60,7 +61,7 @@ class Processor:
         reader: PartitionReader,
         check_partition_count: Callable[[], Awaitable[None]],
     ) -> None:
-        self.auctions, self._checkpoint = state.auctions, state.checkpoint
+        self.auctions, self._checkpoint, self._index = state.auctions, state.checkpoint, state.index
         self.committed = state.checkpoint.offset
         self.committing = asyncio.Lock()
         self._committer, self._reader = committer, reader
@@ -70,9 +71,10 @@ class Processor:
         self._failure: Exception | None = None
         self._known_end = 0
         self._events = 0
+        self._keys: set[bytes | None] = set()
         self._first_applied: datetime | None = None
         self._last_applied: Message | ConsumerRecord | None = None
-        self._group_offset, self._group_offset_sent = -1, 0.0
+        self._group_offset, self._hints_sent = -1, 0.0
 
     def take(self, record: Message) -> None:
         """Apply a record from Faust, or leave it to `catch_up`.
@@ -110,11 +112,9 @@ class Processor:
             raise self._failure
         offset, began = self.auctions.offset, monotonic()
         expired = self._timers.due(datetime.now(UTC))
-        tell_group = (
-            self._group_offset != offset
-            and began - self._group_offset_sent >= _GROUP_OFFSET_SECONDS
-        )
-        if offset == self.committed and not expired and not tell_group:
+        hints_are_old = self._group_offset != offset or not self._index.is_saved
+        with_hints = hints_are_old and began - self._hints_sent >= _HINT_SECONDS
+        if offset == self.committed and not expired and not with_hints:
             return
 
         # The agent goes on while this waits for Kafka, so all of the commit is gathered first.
@@ -126,6 +126,9 @@ class Processor:
             records["checkpoints"] = self._save(outputs)
         if expired:
             records["input"] = ((event.auction.encode(), encode(event)) for event in expired)
+        if with_hints and not self._index.is_saved:
+            records["index"] = self._index.save()
+        keys, self._keys = self._keys, set()
         events, self._events = self._events, 0
         first_applied, self._first_applied = self._first_applied, None
         misrouted, self.auctions.misrouted = self.auctions.misrouted, False
@@ -133,16 +136,15 @@ class Processor:
         async with self.committing:
             if misrouted:  # The record may be right, and the partition count wrong.
                 await self._check_partition_count()
-            await self._committer.commit(records, {"input": offset} if tell_group else None)
+            await self._committer.commit(records, {"input": offset} if with_hints else None)
 
         self.committed = offset
-        for topic in outputs:
-            self._checkpoint.ends.outputs[topic] = Tail(self._committer.last_offsets[topic], 1)
+        self._note_ends(offset, keys, outputs)
         if first_applied:
             offers = (event for event in outputs.get("offers", ()) if isinstance(event, Offer))
             self._timers.start(offers, delay=datetime.now(UTC) - first_applied)
-        if tell_group:
-            self._group_offset, self._group_offset_sent = offset, began
+        if with_hints:
+            self._group_offset, self._hints_sent = offset, began
         metrics.count_commit(events, outputs, monotonic() - began)
 
     def note_end(self, end: int) -> None:
@@ -165,6 +167,7 @@ class Processor:
     def _apply(self, record: Message | ConsumerRecord) -> None:
         now, self._last_applied = datetime.now(UTC), record
         self._first_applied = self._first_applied or now
+        self._keys.add(record.key)
         self._events += self.auctions.apply(
             record.offset, record.key, record.value, now, append_time(record)
         )
@@ -178,6 +181,19 @@ class Processor:
         if last := self._last_applied:
             ends.last_input = last.offset, crc32(last.value or b"")
         return iter(self._checkpoint.save(self.auctions))
+
+    def _note_ends(
+        self, offset: int, keys: set[bytes | None], outputs: Mapping[Topic, Sequence[Output]]
+    ) -> None:
+        """Tell the checkpoint and the index where a commit's records have gone."""
+        known = [key for key in keys if key and key.decode(errors="replace") in self.auctions]
+        self._index.extend("input", known, offset)
+        for topic, events in outputs.items():
+            last = self._committer.last_offsets[topic]
+            self._checkpoint.ends.outputs[topic] = Tail(last, 1)
+            if topic in INDEXED:
+                auctions = {event.auction or "" for event in events}
+                self._index.extend(topic, map(str.encode, auctions), last + 1)
 
 
 def _encoded(events: Sequence[Output]) -> Iterator[KeyValue]:

@@ -29,6 +29,7 @@ from stream.kafka.clients.reader import PartitionReader, append_time
 from stream.kafka.settings import OUTPUT_TOPICS, KafkaSettings, Topic
 from stream.kafka.topics import TOPIC_OF, partition_of
 from stream.kafka.worker.checkpoints import BARRIER, Checkpoint, Tail
+from stream.kafka.worker.index import Index, restore_index
 
 log = logging.getLogger(__name__)
 
@@ -43,10 +44,11 @@ class LostOutputsError(DescentError):
 
 @dataclass
 class Restored:
-    """A partition's auctions, and the checkpoint that goes on saving them."""
+    """A partition's auctions, with the checkpoint and the index that go on describing them."""
 
     auctions: Auctions
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    index: Index = field(default_factory=Index)
 
 
 async def restore(
@@ -62,7 +64,7 @@ async def restore(
     async with AsyncExitStack() as stack:
         readers = {
             topic: await stack.enter_async_context(PartitionReader(settings, topic, partition))
-            for topic in ("checkpoints", "input", *OUTPUT_TOPICS)
+            for topic in ("checkpoints", "index", "input", *OUTPUT_TOPICS)
         }
         try:
             state = Restored(new_auctions())
@@ -72,6 +74,9 @@ async def restore(
             if not await _reconcile(state, readers, republish):
                 state = Restored(new_auctions())
                 await _reconcile(state, readers, republish)
+            keys = {auction.encode() for auction in state.auctions}
+            state.index = await restore_index(readers, keys, state.auctions.offset)
+            committer.last_offsets["index"] = await readers["index"].end() - 1
         except DescentError as error:
             # A newer owner's work can look like damage. If there is one, this commit fails instead.
             await committer.commit({"checkpoints": [BARRIER]})

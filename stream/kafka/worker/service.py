@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from time import monotonic
 
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from aiokafka.errors import KafkaError
 from faust.types.tuples import TP
 
@@ -54,8 +57,15 @@ class Worker:
         """Serve until `stop` is set. Raises `DescentError` when going on could lose money."""
         self._count = await prepare_topics(self._settings)
         await check_coordinators(self._settings, "worker")
-        member = partial(group_member, self._settings, "worker", max_poll_records=200)
-        app = self._app = ConsumerApp(self._settings, member, self._assign, self._release)
+        member = partial(
+            group_member,
+            self._settings,
+            "worker",
+            max_poll_records=200,
+            # Sticky, so that a join moves few partitions. Older workers know only the second.
+            partition_assignment_strategy=[StickyPartitionAssignor, RoundRobinPartitionAssignor],
+        )
+        app = self._app = ConsumerApp(self._settings, member, self._assign, self._revoke)
         add_agent(app, self._settings.topic("input"), self._processors)
         duties = [
             asyncio.create_task(duty)
@@ -73,7 +83,8 @@ class Worker:
                     await asyncio.wait_for(stop.wait(), 0.1)
         finally:
             self._stopping = True
-            await self._release()
+            await self._revoke()
+            await self._release(self._partitions)
             for task in duties:
                 task.cancel()
             with suppress(TimeoutError):
@@ -81,27 +92,35 @@ class Worker:
             log.info("worker stopped")
 
     async def _assign(self, numbers: set[int]) -> None:
-        await self._release()
+        await self._revoke()
+        await self._release(self._partitions.keys() - numbers)
         if self._stopping:
             return
+        for partition in self._partitions.values():
+            partition.resume()
         # A number past the count means that the topic grew, which `_watch_layout` will report.
-        for number in sorted(numbers.intersection(range(self._count))):
+        for number in sorted(numbers.intersection(range(self._count)) - self._partitions.keys()):
             cursor = Cursor(self._app, TP(self._settings.topic("input"), number))
             self._partitions[number] = Partition(
                 self._settings, number, self._count, cursor, self._processors, self._republish
             )
         self._unassigned_since, self._has_joined, self._announced = None, True, False
 
-    async def _release(self) -> None:
-        released, self._partitions = self._partitions, {}
+    async def _revoke(self) -> None:
+        """Every rebalance begins by revoking all partitions, though most of them come back."""
         self._unassigned_since = self._unassigned_since or monotonic()
-        await asyncio.gather(*(partition.release() for partition in released.values()))
+        await asyncio.gather(*(partition.pause() for partition in self._partitions.values()))
+        await self._release([n for n, each in self._partitions.items() if not each.is_paused])
+
+    async def _release(self, numbers: Iterable[int]) -> None:
+        released = [self._partitions.pop(number) for number in list(numbers)]
+        await asyncio.gather(*(partition.release() for partition in released))
 
     def _announce(self) -> None:
         ready = not self._unassigned_since and self._processors.keys() == self._partitions.keys()
         if ready and not self._announced:
             self._announced = True
-            log.info("worker ready", extra={"partitions": list(self._partitions)})
+            log.info("worker ready", extra={"partitions": sorted(self._partitions)})
 
     async def _watch_group(self) -> None:
         while True:

@@ -19,6 +19,7 @@ from stream.kafka.clients.reader import read_all
 from stream.kafka.topics import prepare_topics
 from stream.kafka.worker.checkpoints import PART_BYTES
 from stream.simulation import arrival_order
+from tests.conftest import new_settings
 from tests.driver import event
 from tests.services import eventually
 from tests.topics import assert_as_undisturbed, published, wait_for
@@ -159,3 +160,23 @@ async def test_a_restart_after_compaction_with_state_larger_than_a_record(client
     await client.send_lines("input", "spring", lines[-10_000:])
     await client.result("spring")
     await assert_as_undisturbed(client, market, opening)
+
+
+async def test_a_join_restores_only_the_partitions_that_move(broker, start):
+    settings = new_settings(broker, 4)
+    first = start("worker", settings)
+    first.wait_for("worker ready")
+    second = start("worker", settings)
+    moved = second.wait_for("worker ready")["partitions"]
+    async with Client(settings) as client:
+        homes = {client.partition(f"a{number}"): f"a{number}" for number in range(40)}
+        for auction in homes.values():
+            await client.open(Open(auction=auction, budget=9, agents=2, **AT_PAR))
+            await client.arrive(auction, "a", reserve="0")
+            await wait_for(client, auction, "decisions", 1)
+        second.stop()
+        for auction in homes.values():
+            await client.arrive(auction, "b", reserve="0")
+            assert (await client.result(auction)).spent == 2
+    restored = sorted(entry["partition"] for entry in first.entries("partition restored"))
+    assert (len(moved), restored) == (2, sorted([0, 1, 2, 3, *moved]))
