@@ -24,7 +24,8 @@ from stream.kafka.clients.cluster import admin_client
 from stream.kafka.clients.reader import read_all
 from stream.kafka.local.broker import local_broker
 from stream.kafka.settings import KafkaSettings
-from tests.services import Service, descent
+from tests.services import Service, descent, eventually
+from tests.token_endpoint import TokenEndpoint, unsigned_token
 from tests.topics import trim, wait_for
 
 PASSWORDS = {user: f"{user}-secret" for user in ("admin", "worker", "seller", "buyer")}
@@ -63,7 +64,7 @@ def sign_in(local_kafka, tmp_path_factory):
         "ssl.keystore.location": str(folder / "broker.pem"),
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": str(folder / "ca.pem"),
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
         "sasl.mechanism.inter.broker.protocol": "PLAIN",
         "listener.name.client.plain.sasl.jaas.config": f"{module}.plain.PlainLoginModule required "
         'username="admin" password="admin-secret" user_admin="admin-secret" '
@@ -71,6 +72,12 @@ def sign_in(local_kafka, tmp_path_factory):
         "listener.name.client.scram-sha-512.sasl.jaas.config": (
             f"{module}.scram.ScramLoginModule required;"
         ),
+        # Kafka's own validator of unsigned tokens, which checks their expiry and scope.
+        "listener.name.client.oauthbearer.sasl.jaas.config": (
+            f"{module}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="admin" unsecuredValidatorRequiredScope="kafka";'
+        ),
+        "listener.name.client.oauthbearer.connections.max.reauth.ms": "3600000",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:admin;User:ANONYMOUS",
     }
@@ -90,6 +97,25 @@ def sign_in(local_kafka, tmp_path_factory):
             return KafkaSettings(**{k: v for k, v in (fields | changes).items() if v is not None})
 
         yield sign_in
+
+
+@pytest.fixture
+def endpoint():
+    with TokenEndpoint(PASSWORDS) as endpoint:
+        yield endpoint
+
+
+@pytest.fixture
+def with_token(sign_in, endpoint):
+    """Settings that get their tokens from the endpoint, or else from a file."""
+
+    def with_token(user, **changes):
+        source = {"token_url": endpoint.url, "token_scope": "kafka"}
+        if "token_file" in changes:
+            source = {"username": None, "password": None}
+        return sign_in(user, **{"sasl_mechanism": "OAUTHBEARER"} | source | changes)
+
+    return with_token
 
 
 def pkcs8(pem):
@@ -212,3 +238,40 @@ def test_a_failed_sign_in_is_one_clear_line(sign_in, user, changes, cause):
     (line,) = descent(sign_in(user, **changes), "worker", expect=1).stderr.splitlines()
     assert cause in line
     assert "secret" not in line
+
+
+@pytest.mark.slow
+async def test_an_auction_outlives_the_tokens_of_its_worker_and_its_buyer(
+    with_token, endpoint, start, tmp_path
+):
+    """The broker ends a connection when its token expires. The buyer has a sidecar's file."""
+    endpoint.lifetime, file = 6, tmp_path / "token"
+    worker = start("worker", with_token("worker", sasl_extensions="logicalCluster=one"))
+    worker.wait_for("worker ready")
+    file.write_text(unsigned_token("buyer", "kafka", 6))
+
+    async def first_tokens_have_expired():
+        return len(endpoint.issued) >= 3
+
+    async with asyncio.timeout(90), Client(with_token("buyer", token_file=file)) as buyer:
+        file.write_text(unsigned_token("buyer", "kafka", 600) + "\n")
+        await buyer.open(Open(auction="oauth", budget=5, agents=2, mechanism="fixed-rate", rate=2))
+        await buyer.arrive("oauth", "early", reserve="0")
+        await eventually(first_tokens_have_expired)
+        await buyer.arrive("oauth", "late", reserve="0")
+        assert (await buyer.result("oauth")).spent == 4
+    worker.stop()
+    assert not any(secret in worker.log.read_text() for secret in ["secret", *endpoint.issued])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"password": "wrong-secret"}, "refused a token to 'worker': HTTP 401, invalid_client"),
+        ({"token_scope": "mail"}, "refused the token: check its expiry, scope"),
+    ],
+)
+def test_a_failed_sign_in_with_a_token_is_one_clear_line(with_token, endpoint, changes, cause):
+    (line,) = descent(with_token("worker", **changes), "worker", expect=1).stderr.splitlines()
+    assert cause in line
+    assert not any(secret in line for secret in ["secret", *endpoint.issued])

@@ -25,12 +25,17 @@ class ClusterFlags:
     cert_file: Annotated[Path | None, _option(None, "A client certificate.")] = None
     key_file: Annotated[Path | None, _option(None, "Its private key.")] = None
     sasl_mechanism: Annotated[
-        str | None, _option(None, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+        str | None, _option(None, "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.")
     ] = None
-    username: Annotated[str | None, _option(None, "For SASL.")] = None
+    username: Annotated[str | None, _option(None, "For SASL; OAuth's client id.")] = None
     password: Annotated[
         str | None, _option(None, "For SASL. Prefer DESCENT_PASSWORD: others can see flags.")
     ] = None
+    token_url: Annotated[str | None, _option("URL", "OAuth's token endpoint.")] = None
+    token_scope: Annotated[str | None, _option(None, "The scope to ask it for.")] = None
+    token_audience: Annotated[str | None, _option(None, "The audience to ask it for.")] = None
+    token_file: Annotated[Path | None, _option(None, "Or read each token from here.")] = None
+    sasl_extensions: Annotated[str | None, _option("KEY=VALUE,...", "Sent with a token.")] = None
 
     def settings(self, **more: Any) -> "KafkaSettings":
         """The settings from these flags, and from `DESCENT_*` variables where a flag is absent."""

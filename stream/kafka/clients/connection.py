@@ -13,6 +13,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from stream.errors import DescentError
 from stream.kafka.settings import REQUEST_SECONDS, KafkaSettings
+from stream.kafka.tokens import TokenError
 
 T = TypeVar("T")
 
@@ -107,10 +108,20 @@ async def _try_broker(
         async with asyncio.timeout(REQUEST_SECONDS):
             connection = await create_conn(host.strip("[]"), int(port), **security)
             try:
-                await connection.send(MetadataRequest([]))
+                metadata = await connection.send(MetadataRequest([]))
             finally:
                 connection.close()
+        # aiokafka takes a token's refusal for a success. The broker then tells it nothing.
+        if settings.sasl_mechanism == "OAUTHBEARER" and not metadata.brokers:
+            raise errors.SaslAuthenticationFailed
+    except TokenError as error:
+        return str(error)
     except errors.SaslAuthenticationFailed:
+        if settings.sasl_mechanism == "OAUTHBEARER":
+            return (
+                f"Kafka at {address} refused the token: check its expiry, scope and audience, "
+                "and --sasl-extensions"
+            )
         return f"Kafka at {address} refused the password of {settings.username!r}"
     except (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError):
         return f"Kafka at {address} does not offer SASL {settings.sasl_mechanism}"
