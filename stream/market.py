@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -20,6 +21,8 @@ class Market:
     agents: Sequence[Agent]
     costs: Sequence[Money]
     demand: Demand = field(default_factory=Demand)
+    times: Sequence[datetime] | None = None
+    """When each agent arrived, in UTC, if the log says so. They need not be in order."""
 
     def opening(self, budget: str | int | Decimal, auction: str = "auction", **terms: Any) -> Open:
         """The `open` event for this market. `terms` are its other fields, such as `seed`.

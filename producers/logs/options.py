@@ -16,6 +16,12 @@ class LogOptions:
     targets: Path | None = None
     radius: float | None = None
     strict: bool = False
+    skip_bad_rows: bool = False
+    repeats: str | None = None
+    """For rows that share an id: `merge` them into one agent, or `keep` each as its own."""
+    ignore_case: bool = False
+    times: bool = False
+    """Whether to read `Market.times`. It has no flag, and `time_column` implies it."""
 
     edges: Path | None = None
     directed: bool | None = None
@@ -35,6 +41,7 @@ class LogOptions:
     lon_column: str | None = None
     x_column: str | None = None
     y_column: str | None = None
+    time_column: str | None = None
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -44,14 +51,27 @@ class LogOptions:
     currency: str | None = None
     """The currency to keep from a log that mixes several."""
     sheet: str | None = None
+    no_header: bool = False
+    """The columns are then named 1, 2, 3 and so on."""
+    date_order: str | None = None
+    """Whether `01/02/2026` has its day first (`dmy`) or its month (`mdy`)."""
 
     def __post_init__(self) -> None:
         if self.radius is not None and not 0 < self.radius <= limits.VALUE:
             raise InputError(f"--radius must be above 0 and at most {limits.VALUE:g}")
         if self.cost_seed < 0:
             raise InputError("--cost-seed cannot be negative")
-        if self.decimal not in (None, "point", "comma"):
-            raise InputError(f"--decimal is point or comma, not {self.decimal!r}")
+        for flag, choice, (one, other) in (
+            ("--decimal", self.decimal, ("point", "comma")),
+            ("--repeats", self.repeats, ("merge", "keep")),
+            ("--date-order", self.date_order, ("dmy", "mdy")),
+        ):
+            if choice not in (None, one, other):
+                raise InputError(f"{flag} is {one} or {other}, not {choice!r}")
+        if self.strict and self.skip_bad_rows:
+            raise InputError("--strict leaves no row out, and --skip-bad-rows does; drop one")
+        if self.no_header and self.cost_column is None:
+            raise InputError("--no-header needs the cost's column by number, as --cost-column 2")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(f"--delimiter is one character, or tab, not {self.delimiter!r}")
         if self.list_separator in ("", ":"):

@@ -53,7 +53,7 @@ def read_log(path: Path | None, options: LogOptions = _NO_OPTIONS) -> Log:
     """
     valuation = valuation_from_flags(options)
     _check_together(path, valuation, options)
-    diagnostics = Diagnostics(options.strict)
+    diagnostics = Diagnostics(options.strict, options.skip_bad_rows)
     if options.edges is not None:
         valuation = valuation or "cut"
         priced = _from_edges(options.edges, path, valuation, options, diagnostics)
@@ -62,13 +62,14 @@ def read_log(path: Path | None, options: LogOptions = _NO_OPTIONS) -> Log:
         table = open_log(path, columns, options, diagnostics)
         valuation = valuation or valuation_from_columns(table)
         priced = read_agents(table, VALUATIONS[valuation].columns)
-        _warn_of_unknown_links(table.grid.file, priced, diagnostics)
+        if "links" in table.used:
+            _warn_of_unknown_links(table.grid.file, priced, diagnostics)
     else:
         raise InputError("name a log (- for standard input), or an edge list with --edges")
     if options.valuation is None:
         diagnostics.note(f"the valuation is {valuation} (see --valuation)")
     demand = read_demand(valuation, priced, options, diagnostics)
-    market = Market(valuation, priced.agents, priced.costs, demand)
+    market = Market(valuation, priced.agents, priced.costs, demand, priced.times)
     return Log(market, diagnostics.notes, diagnostics.warnings())
 
 
@@ -77,6 +78,8 @@ def _check_together(path: Path | None, valuation: str | None, options: LogOption
         raise InputError("the facility valuation needs --radius (in km for lat and lon)")
     if options.costs is not None and (path is not None or options.edges is None):
         raise InputError("--costs draws costs for --edges, in place of a log")
+    if (options.times or options.time_column is not None) and path is None and options.edges:
+        raise InputError("an edge list has no times; name a log of costs, and its --time-column")
     if options.directed is not None and options.edges is None:
         raise InputError("--directed and --undirected are for --edges")
     if [path, options.weights, options.targets, options.edges].count(STANDARD_STREAM) > 1:

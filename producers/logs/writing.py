@@ -14,7 +14,7 @@ from producers.logs.columns.lists import is_plain_entry
 from producers.logs.diagnostics import quoted
 from producers.logs.formats.files import atomic_write, is_stream, without_gz
 from producers.logs.formats.grid import POSITIONS
-from producers.logs.formats.tables import TOTAL
+from producers.logs.formats.summaries import FOOT_ROWS, TOTAL, foot_start
 from producers.logs.market.agents import plug_in_columns
 from producers.logs.market.demand import own_positions
 from stream.agents import Agent, Target
@@ -42,6 +42,12 @@ def write_log(market: Market, path: Path) -> list[str]:
     if demand.radius is not None:
         flags += ["--radius", _numeral(demand.radius)]
 
+    if market.times is not None:
+        flags += ["--time-column", _time_column(market)]
+    last = [(agent.id, "a cost") for agent in market.agents[-FOOT_ROWS:]]
+    if not _is_json_lines(path) and (start := foot_start(last)) < len(last):
+        raise _not_for_csv("agent", last[start][0])
+
     beside: dict[str, Iterable[dict[str, Any]]] = {}
     if demand.weights:
         beside["weights"] = ({"item": i, "weight": w} for i, w in demand.weights.items())
@@ -63,7 +69,7 @@ def write_log(market: Market, path: Path) -> list[str]:
     with ExitStack() as stack:
         for name, records in files.items():
             file = stack.enter_context(atomic_write(name))
-            if without_gz(name).suffix.lower() in (".jsonl", ".ndjson"):
+            if _is_json_lines(name):
                 file.writelines(_json(record) + "\n" for record in records)
             else:
                 _write_csv(records, file)
@@ -71,14 +77,26 @@ def write_log(market: Market, path: Path) -> list[str]:
     return flags
 
 
+def _is_json_lines(path: Path) -> bool:
+    return without_gz(path).suffix.lower() in (".jsonl", ".ndjson")
+
+
+def _time_column(market: Market) -> str:
+    """`time`, unless a plug-in valuation has a column of that name."""
+    return "arrival_time" if "time" in VALUATIONS[market.valuation].columns else "time"
+
+
 def _records(market: Market) -> Iterator[dict[str, Any]]:
     columns = VALUATIONS[market.valuation].columns
     data = plug_in_columns(columns)
     axes = _axes(market.agents[0])
     fields = [c for c in columns if c not in data and (c in axes or c not in POSITIONS)]
-    for agent, cost in zip(market.agents, market.costs, strict=True):
+    time_column = _time_column(market)
+    for at, (agent, cost) in enumerate(zip(market.agents, market.costs, strict=True)):
         own = {name: getattr(agent, name) for name in fields}
         extra = {name: agent.data.get(name) for name in data}
+        if market.times is not None:
+            extra[time_column] = market.times[at].isoformat(timespec="microseconds")
         yield {"agent": agent.id, "cost": format_money(cost), **own, **extra}
 
 
@@ -109,11 +127,15 @@ def _cell(column: str, content: Any) -> str:
         return formula_safe(_joined(content))
     is_plain = _is_plain_id if column in ("agent", "item") else _is_plain_text
     if not isinstance(content, str) or not is_plain(content):
-        raise InputError(
-            f"the {column} {quoted(content)} would not read back from CSV as it is; "
-            "write to a .jsonl file instead"
-        )
+        raise _not_for_csv(column, content)
     return formula_safe(content)
+
+
+def _not_for_csv(column: str, content: object) -> InputError:
+    return InputError(
+        f"the {column} {quoted(content)} would not read back from CSV as it is; "
+        "write to a .jsonl file instead"
+    )
 
 
 def _joined(entries: Sequence[str] | Mapping[str, float]) -> str:

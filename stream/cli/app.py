@@ -16,6 +16,7 @@ COMMANDS = {
     "simulate": "stream.cli.commands.simulate:simulate",
     "compare": "stream.cli.commands.compare:compare",
     "opt": "stream.cli.commands.opt:opt",
+    "inspect": "stream.cli.commands.inspect:inspect",
     "generate": "stream.cli.commands.generate:generate",
     "broker": "stream.cli.commands.services:broker",
     "worker": "stream.cli.commands.services:worker",

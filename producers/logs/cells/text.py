@@ -12,7 +12,9 @@ Cell: TypeAlias = Any
 """Text, None, an int or a Decimal; from JSON, also a bool, a list or an object. Never a float."""
 
 PADDING = " \t\n\r\0\u00a0\u200b\u202f\u3000\ufeff"
-_BLANKS = {"", "na", "n/a", "#n/a", "null", "none"}
+MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "\u2014"])
+"""The words for an empty cell, in lower case."""
+_BLANKS = MISSING - {"nan"}  # Where a number belongs, this is a calculation that failed.
 # A formula opens a cell, or follows a semicolon, at which some spreadsheets split. Apostrophes
 # count as part of its opening, so that guarding can be undone exactly.
 _FORMULA = r"""(?='*(?:[\t\r\n]|[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20]))"""
@@ -39,6 +41,15 @@ def typed_text(cell: str) -> str:
 
 def typed_id(cell: Cell) -> str:
     return exact_id(typed_text(cell) if isinstance(cell, str) else cell)
+
+
+def plain_ids(cells: list[str]) -> list[str] | None:
+    """The cells themselves, if `typed_id` would leave every one as it is."""
+    text = "".join(cells)
+    if not text.isprintable() or "'" in text or max(map(len, cells)) > limits.ID_LENGTH:
+        return None
+    ids = list(map(str.strip, cells)) if " " in text else cells
+    return ids if all(ids) else None
 
 
 def exact_id(cell: Cell) -> str:

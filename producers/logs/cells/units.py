@@ -5,8 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import category
 
-from producers.logs.diagnostics import quoted
-from stream.errors import InputError
+from producers.logs.diagnostics import ColumnError, quoted
 
 _SIGNS = {
     "$": "USD CAD AUD NZD SGD HKD TWD MXN ARS CLP COP",
@@ -54,6 +53,26 @@ _MEANINGS = {
 }
 _PERIODS = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "yr": "year"}
 _PERIOD = re.compile(r"(?:/|\bper\b|\ban?\b)\s*([^\W\d]+)\.?$")
+_ADVERBS = {
+    "hourly": "hour",
+    "daily": "day",
+    "weekly": "week",
+    "monthly": "month",
+    "yearly": "year",
+}
+
+_TOKEN = re.compile(r"[A-Z][A-Za-z]{0,2}\$|[^\W\d]+|[^\s.,:()]")
+_AFTERWORD = re.compile(
+    r"(?:[*\u2020\u2021+]|\([^()]*\)|\b(?:fixed|flat|net|each|only|negotiable|obo"
+    rf"|{'|'.join(_ADVERBS)}|(?:incl|excl)\.? (?:vat|tax))\b)",
+    re.IGNORECASE,
+)
+_INTRODUCES = re.compile(r"(?:^|\b)(?:from|at|about|around|approx|ca|est)\.?\s*$|[:~]\s*$", re.I)
+# A word that would change the amount: a magnitude, a share, a sign, or a currency that is unknown.
+_NOT_A_LABEL = re.compile(
+    r"(?i:[km%]|mn|bn|mio|cents?|off|minus|(?:thousand|million|billion|lakh|crore)s?)"
+    r"|(?!VAT)[A-Z]{3}|\w+\$"
+)
 
 
 class Unit(NamedTuple):
@@ -83,6 +102,26 @@ def parse_unit(text: str) -> Unit | None:
     return Unit(currencies, period) if currencies else None
 
 
+def labelled_unit(before: str, after: str) -> Unit | None:
+    """The unit of an amount with a label or a footnote mark, or None if the words could change it.
+
+    >>> labelled_unit("Starting at€", "*"), labelled_unit("$", " million")
+    (Unit(currencies=frozenset({'EUR'}), period=None), None)
+    """
+    remarks = [before, *_AFTERWORD.findall(after)]
+    tokens = _TOKEN.findall(" ".join(remarks))
+    # In a label, `try` and `ft` are words.
+    signs = [t for t in tokens if t in CODES or (not t.isalpha() and _meaning(t.casefold()))]
+    if any(_NOT_A_LABEL.fullmatch(token) for token in tokens if token not in signs):
+        return None
+    unit = parse_unit(" ".join([*signs, _AFTERWORD.sub("", after)]))
+    if unit is None or (before.strip() and not unit.currencies and not _INTRODUCES.search(before)):
+        return None
+    periods = [_ADVERBS.get(token.casefold()) for token in tokens]
+    periods += [(parse_unit(remark.strip("(): ")) or Unit()).period for remark in remarks]
+    return unit._replace(period=unit.period or next(filter(None, periods), None))
+
+
 def currencies_named(text: str) -> frozenset[str]:
     """For a flag or a currency column, where any word is taken to be a currency."""
     unit = parse_unit(text)
@@ -108,13 +147,15 @@ class SameUnit:
         currencies, period = self.unit
         if unit.currencies:
             if currencies and not currencies & unit.currencies:
-                raise InputError(f"mixed currencies: {self._clash('currency', shown)}; {self._fix}")
+                raise ColumnError(
+                    f"mixed currencies: {self._clash('currency', shown)}; {self._fix}"
+                )
             if currencies is None or not currencies <= unit.currencies:
                 currencies = unit.currencies & (currencies or unit.currencies)
                 self._examples["currency"] = shown
         if unit.period and unit.period != period:
             if period:
-                raise InputError(f"mixed periods: {self._clash('period', shown)}; convert to one")
+                raise ColumnError(f"mixed periods: {self._clash('period', shown)}; convert to one")
             period, self._examples["period"] = unit.period, shown
         self.unit = Unit(currencies, period)
 

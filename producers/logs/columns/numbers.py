@@ -4,23 +4,26 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, repeat
+from operator import mul
 
-from producers.logs.cells.numerals import Numeral, parse_numeral
+from producers.logs.cells.numerals import SCALES, Numeral, parse_numeral
 from producers.logs.cells.text import Cell, Formatted, is_blank
 from producers.logs.cells.units import SameUnit, Unit, currencies_named, format_unit
-from producers.logs.diagnostics import quoted
-from producers.logs.formats.grid import Row
-from producers.logs.formats.tables import Column, Reader, Table
+from producers.logs.diagnostics import ColumnError, LeftOut, Unwanted, quoted
+from producers.logs.formats.tables import Column, Parser, Table
 from stream import limits
 from stream.errors import InputError
-from stream.money import Money, parse_cost
+from stream.money import UNIT, Money, parse_cost
 from stream.plurals import counted
 
 NO_UNIT = Unit()
 
 # Nearly every cell is one of these, and none of them can be read in two ways.
 _PLAIN = re.compile(r"-?(?:[0-9]{1,30}(?:\.(?![0-9]{3}$)[0-9]{1,30})?|0\.[0-9]{3})").fullmatch
+# Of a whole batch. With 15 digits at most, a float gives each number back exactly.
+_ALL_PLAIN = re.compile(r"(?:[0-9]{1,9}+(?:\.[0-9]{1,6}+)?+\n)*+").fullmatch
+_THREE_PLACES = re.compile(r"\.[0-9]{3}\n").search
 _NUMERIC_ROLES = ("cost", "value", "weight", "lat", "lon", "x", "y")
 _DEGREES = {"lat": 90, "lon": 180}
 
@@ -32,23 +35,40 @@ class NumberReader:
         self._column = column
         self._texts = texts or column.texts
         self._mark: str | None = None
+        self._explained: set[str] = set()
         self._units = SameUnit("convert them to one")
 
-    def exact(self, cell: Cell) -> tuple[Decimal, Unit]:
+    def exact(self, cell: Cell, scaled: bool = False) -> tuple[Decimal, Unit]:
+        """The cell's number and unit. Only if `scaled` may it be rounded to `35K`, or be `97%`."""
         if not isinstance(cell, str):
             return _stored(cell)
         if _PLAIN(cell):
             return Decimal(cell), NO_UNIT
         numeral = parse_numeral(cell)
+        if numeral.suffix and not scaled:
+            raise InputError(f"{quoted(cell)} is not a number written in full")
         if len(set(numeral.readings.values())) == 1:
-            return next(iter(numeral.readings.values())), numeral.unit
-        mark = self._mark or self._settle(cell, numeral)
-        return numeral.readings[mark], numeral.unit
+            [number, *_] = numeral.readings.values()
+        else:
+            number = numeral.readings[self._mark or self._settle(cell, numeral)]
+        if numeral.suffix:
+            number *= SCALES[numeral.suffix]
+            self._explain(numeral.suffix, self._column.table.note, cell, number)
+        if numeral.labelled:
+            self._explain("label", self._column.table.warn, cell, number)
+        return number, numeral.unit
 
-    def signed(self, cell: Cell) -> float:
+    def plain(self, cells: list[str]) -> list[float] | None:
+        """The numbers of many cells at once, if all are bare digits with one reading."""
+        text = "\n".join([*cells, ""])
+        if not _ALL_PLAIN(text) or text.count("\n") > len(cells):
+            return None
+        return None if self._mark != "point" and _THREE_PLACES(text) else list(map(float, cells))
+
+    def signed(self, cell: Cell, scaled: bool = False) -> float:
         if is_blank(cell):
             raise InputError("the cell is blank; expected a number")
-        number, unit = self.exact(cell)
+        number, unit = self.exact(cell, scaled)
         if unit != NO_UNIT:
             self._units.check(unit, str(cell))
         result = float(number)
@@ -57,17 +77,24 @@ class NumberReader:
         return result + 0.0  # No negative zero.
 
     def weight(self, cell: Cell) -> float:
-        number = self.signed(cell)
+        number = self.signed(cell, scaled=True)
         if number < 0:
             raise InputError(f"{quoted(cell)} is negative")
         return number
+
+    def _explain(self, kind: str, say: Callable[[str], None], cell: str, number: Decimal) -> None:
+        """Says how the first cell of a kind was read."""
+        if kind not in self._explained:
+            self._explained.add(kind)
+            name = quoted(self._column.name)
+            say(f"in {name}, cells such as {quoted(cell)} are read as {number.normalize():f}")
 
     def _settle(self, cell: str, numeral: Numeral) -> str:
         table = self._column.table
         declared = table.options.decimal
         marks = _marks(self._texts())
         if declared and marks and declared not in marks:
-            raise InputError(
+            raise ColumnError(
                 f"{quoted(cell)} has two readings, and the column's other numbers "
                 f"contradict --decimal {declared}"
             )
@@ -81,7 +108,7 @@ class NumberReader:
             marks = {"point"}
         if len(marks) != 1:
             point, comma = (f"{numeral.readings[m].normalize():f}" for m in ("point", "comma"))
-            raise InputError(
+            raise ColumnError(
                 f"{quoted(cell)} is ambiguous: give --decimal point to read {point}, "
                 f"or --decimal comma to read {comma}"
             )
@@ -92,22 +119,41 @@ class NumberReader:
         return self._mark
 
 
-def coordinates(role: str, column: Column) -> Reader[float]:
-    amounts = NumberReader(column)
+def weight_parser(column: Column) -> Parser:
+    numbers = NumberReader(column)
+    return Parser(column, numbers.weight, numbers.plain)
+
+
+def coordinate_parser(role: str, column: Column) -> Parser:
+    numbers = NumberReader(column)
     if role not in _DEGREES:
-        return column.reader(amounts.signed)
+        return Parser(column, numbers.signed, numbers.plain)
     bound = _DEGREES[role]
 
     def degrees(cell: Cell) -> float:
         # Degrees never reach a thousand, so either mark is a decimal mark.
         if isinstance(cell, str) and not _PLAIN(cell) and not is_blank(cell):
-            cell = min(parse_numeral(cell).readings.values(), key=abs)
-        number = amounts.signed(cell)
+            numeral = parse_numeral(cell)
+            if numeral.suffix or numeral.labelled:
+                raise InputError(f"{quoted(cell)} is not a number of degrees")
+            cell = min(numeral.readings.values(), key=abs)
+        number = numbers.signed(cell)
         if abs(number) > bound:
             raise InputError(f"{quoted(cell)} is not between -{bound} and {bound} degrees")
         return number
 
-    return column.reader(degrees)
+    return Parser(column, degrees)
+
+
+def unless_blank(parser: Parser, what: str) -> Parser:
+    """The parser, but a blank cell leaves its row out."""
+
+    def parse(cell: Cell) -> object:
+        if is_blank(cell):
+            raise LeftOut(f"a blank {what}")
+        return parser.parse(cell)
+
+    return parser._replace(parse=parse)
 
 
 def _stored(cell: Cell) -> tuple[Decimal, Unit]:
@@ -134,7 +180,7 @@ def _proven_mark(text: str) -> str | None:
 def _customary_point(cell: str, form: str) -> bool:
     """Whether custom settles the mark: in CSV and JSON, `1.200` is 1.2 and `$1,200` is 1200."""
     customary = cell.lstrip().startswith(("$", "£")) or ("," not in cell and "€" not in cell)
-    return customary and form in ("csv", "json")
+    return customary and form in ("csv", "records")
 
 
 class CostReader:
@@ -144,33 +190,16 @@ class CostReader:
         self._table = table
         self._column = table.column("cost")
         self._currency_column = table.optional("currency")
-        self._amounts = NumberReader(self._column)
+        self._numbers = NumberReader(self._column)
         self._units = SameUnit("convert them, or keep one with --currency")
         self._wanted = currencies_named(table.options.currency) if table.options.currency else None
         self._example: str | None = None
         self._without_period = 0
 
-    def read(self, row: Row) -> Money | None:
-        """The row's cost, or None if the row is left out."""
-        line, cells = row
-        cell = cells[self._column.index]
-        if is_blank(cell):
-            self._column.leave_out(line, "a blank cost")
-            return None
-        try:
-            amount, unit = self._amounts.exact(cell)
-            cost = parse_cost(amount)
-            wanted = (unit == NO_UNIT and not self._currency_column) or self._admit(unit, row)
-        except InputError as error:
-            raise self._column.error_at(line, error) from None
-        if not wanted:
-            # The user asked for this, so `--strict` has no quarrel with it.
-            warning = f"{{rows}} left out for a cost that is not in {self._table.options.currency}"
-            self._table.diagnostics.count_row(self._table.grid.file, line, warning)
-            return None
-        if unit.period is None:
-            self._without_period += 1
-        return cost
+    def parser(self) -> Parser:
+        if self._currency_column:
+            return Parser(self._column, lambda pair: self._cost(*pair), None, self._currency_column)
+        return Parser(self._column, self._cost, self._plain)
 
     def report(self) -> None:
         if self._example is not None:
@@ -179,24 +208,42 @@ class CostReader:
                 "so the budget is in the same unit"
             )
         if self._units.unit.period and self._without_period:
-            self._table.diagnostics.warn(
-                f"{self._table.grid.file}: {counted(self._without_period, 'cost')} with no period "
+            self._table.warn(
+                f"{counted(self._without_period, 'cost')} with no period "
                 f"taken to be per {self._units.unit.period}, like the rest"
             )
 
-    def _admit(self, unit: Unit, row: Row) -> bool:
-        _, cells = row
-        shown = str(cells[self._column.index])
-        if self._currency_column and not is_blank(label := cells[self._currency_column.index]):
-            named = currencies_named(str(label))
+    def _plain(self, cells: list[str]) -> list[Money] | None:
+        if numbers := self._numbers.plain(cells):
+            self._without_period += len(cells)
+            return list(map(float.__round__, map(mul, numbers, repeat(UNIT))))
+        return None
+
+    def _cost(self, cell: Cell, currency: Cell = None) -> Money | None:
+        if is_blank(cell):
+            if self._table.options.repeats == "merge":
+                return None  # Another row of the same id may have it.
+            raise LeftOut("a blank cost")
+        amount, unit = self._numbers.exact(cell)
+        cost = parse_cost(amount)
+        if unit != NO_UNIT or not is_blank(currency):
+            self._check_unit(unit, cell, currency)
+        self._without_period += unit.period is None
+        return cost
+
+    def _check_unit(self, unit: Unit, cell: Cell, currency: Cell) -> None:
+        shown = str(cell)
+        if not is_blank(currency):
+            named = currencies_named(str(currency))
             if unit.currencies and not unit.currencies & named:
-                raise InputError(f"{quoted(shown)} is not in its row's currency, {quoted(label)}")
-            unit, shown = Unit(named & (unit.currencies or named), unit.period), f"{shown} {label}"
-        elif unit.currencies and not isinstance(cells[self._column.index], str):
+                raise InputError(f"{quoted(cell)} is not in its row's currency, {quoted(currency)}")
+            unit, shown = (
+                Unit(named & (unit.currencies or named), unit.period),
+                f"{cell} {currency}",
+            )
+        elif unit.currencies and not isinstance(cell, str):
             shown = f"{shown} {'/'.join(sorted(unit.currencies)[:3])}"
         if self._wanted and unit.currencies and not self._wanted & unit.currencies:
-            return False
+            raise Unwanted(f"a cost that is not in {self._table.options.currency}")
         self._units.check(unit, shown)
-        if unit != NO_UNIT:
-            self._example = self._example or shown
-        return True
+        self._example = self._example or shown

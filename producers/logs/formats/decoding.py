@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from unicodedata import normalize
 
 from producers.logs.diagnostics import Diagnostics, error_at
@@ -14,6 +15,8 @@ from stream.errors import InputError
 
 LINES = limits.AGENTS + 1_000
 LINE_LENGTH = 4 * limits.RECORD_BYTES
+_BLOCK_LENGTH = 1 << 16
+_INNER_MARKS = re.compile("^\ufeff+", re.MULTILINE)
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -45,15 +48,21 @@ class Text:
             return normalize("NFC", text.read(size))
 
     def lines(self) -> Iterator[str]:
+        return chain.from_iterable(map(io.StringIO, self._blocks()))
+
+    def _blocks(self) -> Iterator[str]:
+        """The text in pieces that end where a line does."""
         with self.source.open() as file, io.TextIOWrapper(file, self.encoding) as text:
-            number = 0
-            while line := text.readline(LINE_LENGTH + 1):
-                number += 1
-                if len(line) > LINE_LENGTH:
+            lines = 0
+            while block := text.read(_BLOCK_LENGTH):
+                lines += block.count("\n")
+                block += (end := text.readline(LINE_LENGTH + 1))
+                if len(block) - block.rfind("\n", 0, len(block) - len(end)) - 1 > LINE_LENGTH:
                     cause = f"the line is above the limit of {LINE_LENGTH:,} characters"
-                    raise error_at(self.name, number, None, cause)
+                    raise error_at(self.name, lines + 1, None, cause)
+                lines += 1
                 # Joined files keep their byte-order marks.
-                yield line if line.isascii() else normalize("NFC", line.lstrip("\ufeff"))
+                yield block if block.isascii() else normalize("NFC", _INNER_MARKS.sub("", block))
 
 
 def decode(source: Source, encoding: str | None, diagnostics: Diagnostics) -> Text:
@@ -119,4 +128,4 @@ def _first_bad_line(source: Source, encoding: str) -> int | None:
 
 
 def _line_breaks(text: str) -> int:
-    return max(text.count("\n"), text.count("\r"))
+    return max(text.count("\n"), text.count("\r") if "\r" in text else 0)

@@ -3,18 +3,35 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
+from operator import itemgetter
 
-from producers.logs.diagnostics import error_at
+from producers.logs.diagnostics import Diagnostics, error_at
 from producers.logs.formats.decoding import LINE_LENGTH, Text
-from producers.logs.formats.grid import HEADER_ROWS, Form, Grid, Row, Schema, find_header
+from producers.logs.formats.grid import (
+    BATCH_ROWS,
+    HEADER_ROWS,
+    Batch,
+    Form,
+    Grid,
+    Header,
+    Row,
+    Schema,
+    batched,
+    find_header,
+)
 
-# A lone column ties, and the first wins. A tab leaves its commas to the numbers.
+# A lone column ties, and the first wins. A tab or a semicolon leaves its commas to the numbers.
 _DELIMITERS = "\t,;|"
+_WITHOUT_HEADER = "\t;,|"
+_NO_DATA = {"", "```"}
 
 
-def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
+def delimited_grid(
+    text: Text, schema: Schema, delimiter: str | None, diagnostics: Diagnostics
+) -> Grid:
     """Reads the text with the delimiter under which it has a header."""
     _allow_long_cells()
     opening = list(islice(text.lines(), HEADER_ROWS))
@@ -22,13 +39,13 @@ def delimited_grid(text: Text, schema: Schema, delimiter: str | None) -> Grid:
         delimiter = delimiter or declared[1]
     headers = {
         candidate: find_header(_opening_rows(opening, candidate), schema)
-        for candidate in delimiter or _DELIMITERS
+        for candidate in delimiter or (_WITHOUT_HEADER if schema.numbered else _DELIMITERS)
     }
     delimiter = max(headers, key=lambda candidate: headers[candidate].rank)
     header = headers[delimiter]
-    rows = partial(_rows, text, delimiter, header.line, len(header.names))
     form: Form = "csv" if delimiter == "," else "delimited"
-    return Grid(text.name, form, header.line, header.names, rows)
+    batches = partial(_batches, text, delimiter, header, diagnostics)
+    return Grid(text.name, form, header.line, header.names, batches)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -45,37 +62,60 @@ def _allow_long_cells() -> None:
 
 def _opening_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
+    with suppress(csv.Error):
         for cells in reader:
             yield reader.line_num, cells
-    except csv.Error:
-        return
 
 
-def _rows(text: Text, delimiter: str, header_line: int, columns: int) -> Iterator[Row]:
+def _batches(
+    text: Text, delimiter: str, header: Header, diagnostics: Diagnostics
+) -> Iterator[Batch]:
+    """The rows that hold data and fit under the header."""
+    columns, usual = len(header.names), 0
+    for batch in _parsed(text, delimiter, header.line):
+        firsts = map(str.strip, map(itemgetter(0), batch.rows))
+        if set(map(len, batch.rows)) == {columns} and _NO_DATA.isdisjoint(firsts):
+            usual = usual or columns
+            yield batch
+            continue
+        kept = []
+        for line, cells in zip(*batch, strict=True):
+            if "".join(cells).strip() in _NO_DATA:
+                continue
+            usual = usual or len(cells)
+            # Spare delimiters at the end are harmless, unless a bare `1,200` pushed the row along.
+            pushed = len(cells) > max(usual, columns) and delimiter == ","
+            if any(cells[columns:]) or (pushed and re.search(r"\d,\d", ",".join(cells))):
+                cause = (
+                    f"{len(cells)} cells under a header of {columns}; "
+                    f"a cell that holds {delimiter!r} needs double quotes around it"
+                )
+                diagnostics.bad_row(text.name, line, None, cause)
+            else:
+                kept.append((line, cells))
+        yield from batched(kept)
+
+
+def _parsed(text: Text, delimiter: str, header_line: int) -> Iterator[Batch]:
     lines = islice(text.lines(), header_line, None)
     # Without `strict`, one open quote would swallow every row after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = header_line + 1
-    usual = 0
-    try:
-        for cells in reader:
-            if "".join(cells).strip() not in ("", "```"):
-                usual = usual or len(cells)
-                if len(cells) > columns and _overflows(cells, columns, usual, delimiter):
-                    cause = (
-                        f"{len(cells)} cells under a header of {columns}; "
-                        f"a cell that holds {delimiter!r} needs double quotes around it"
-                    )
-                    raise error_at(text.name, line, None, cause)
-                yield line, cells
-            line = header_line + reader.line_num + 1
-    except csv.Error as error:
-        cause = f"a double quote is left open or has text after it ({error})"
-        raise error_at(text.name, line, None, cause) from None
+    while True:
+        first = header_line + reader.line_num + 1
+        rows: list[list[str]] = []
+        try:
+            rows.extend(islice(reader, BATCH_ROWS))
+        except csv.Error as error:
+            cause = f"a double quote is left open or has text after it ({error}); mend the line"
+            raise error_at(text.name, _starts(first, rows)[-1], None, cause) from None
+        if not rows:
+            return
+        end = header_line + reader.line_num + 1
+        yield Batch(
+            range(first, end) if end - first == len(rows) else _starts(first, rows)[:-1], rows
+        )
 
 
-def _overflows(cells: list[str], columns: int, usual: int, delimiter: str) -> bool:
-    """Whether a row has data past the header, or a bare `1,200` has pushed its cells along."""
-    split_number = delimiter == "," and re.search(r"\d,\d", ",".join(cells))
-    return any(cells[columns:]) or (len(cells) > usual and bool(split_number))
+def _starts(first: int, rows: list[list[str]]) -> list[int]:
+    """The line on which each row starts, and then the next, where cells hold line breaks."""
+    return list(accumulate((1 + "".join(cells).count("\n") for cells in rows), initial=first))

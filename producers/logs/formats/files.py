@@ -20,7 +20,6 @@ FILE_BYTES = 1_000_000_000
 _CHUNK_BYTES = 1 << 20
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook",
-    b"PAR1\x15": "a Parquet file",
     b"%PDF-": "a PDF file",
     b"BZh91AY": "a bzip2 file",
     b"\xfd7zXZ": "an xz file",
@@ -63,7 +62,7 @@ def open_source(path: Path) -> Source:
     head = source.head(8)
     for signature, kind in _OTHER_FORMATS.items():
         if head.startswith(signature):
-            raise InputError(f"{name}: this is {kind}; save it as CSV, JSON or xlsx")
+            raise InputError(f"{name}: this is {kind}; save it as CSV, JSON, Parquet or xlsx")
     return source
 
 

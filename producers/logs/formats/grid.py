@@ -11,12 +11,13 @@ from producers.logs.cells.text import Cell
 from producers.logs.cells.units import CODES
 
 HEADER_ROWS = 100
+BATCH_ROWS = 1_000
 _SEARCHED_COLUMNS = 1_000
 _NAME_LENGTH = 100
 
 Row: TypeAlias = tuple[int, Sequence[Cell]]
-Form: TypeAlias = Literal["csv", "delimited", "json", "xlsx"]
-"""`csv` has commas between its columns, and `delimited` has another delimiter."""
+Form: TypeAlias = Literal["csv", "delimited", "records", "xlsx"]
+"""`csv` has commas, `delimited` has another delimiter, and `records` is JSON or Parquet."""
 Names = Sequence[str]
 """A column's names in ranks, best first. Spaces part the names of one rank."""
 
@@ -46,12 +47,25 @@ LOG: Mapping[str, Names] = {
 }
 
 
+class Batch(NamedTuple):
+    """Some consecutive rows, and the line on which each starts."""
+
+    lines: Sequence[int]
+    rows: Sequence[Sequence[Cell]]
+
+
+def batched(rows: Iterable[Row]) -> Iterator[Batch]:
+    rows = iter(rows)
+    while some := list(islice(rows, BATCH_ROWS)):
+        yield Batch(*zip(*some, strict=True))
+
+
 class Grid(NamedTuple):
     file: str
     form: Form
     header_line: int
     header: Sequence[str]
-    rows: Callable[[], Iterator[Row]]
+    batches: Callable[[], Iterator[Batch]]
     """Starts a fresh pass over the rows under the header."""
 
 
@@ -65,6 +79,8 @@ class Schema:
     """A row that names a column for one of these roles is a header."""
     chosen: Mapping[str, str] = field(default_factory=dict)
     """The columns that the user named."""
+    numbered: bool = False
+    """Whether there is no header, so that the columns are named 1, 2, 3 and so on."""
 
     def find(self, role: str, header: Sequence[str]) -> list[int]:
         """The columns with the best claim to a role."""
@@ -85,29 +101,55 @@ class Schema:
 
 
 class Header(NamedTuple):
-    recognised: bool
-    roles: int
     line: int
     names: list[str]
+    recognised: bool = False
+    evidence: tuple[int, int] = (0, 0)
 
     @property
-    def rank(self) -> tuple[bool, int, int]:
-        return self.recognised, self.roles, len(self.names)
+    def rank(self) -> tuple[int, ...]:
+        """Higher for a likelier header."""
+        return self.recognised, *self.evidence
 
 
 def find_header(rows: Iterable[Row], schema: Schema) -> Header:
     """The first of the rows most like a header; failing that, the one to show in an error."""
-    best = Header(False, 0, 1, [])
-    for line, cells in islice(rows, HEADER_ROWS):
-        names = ["" if cell is None else str(cell).strip() for cell in cells]
+    texts = (
+        (line, ["" if cell is None else str(cell).strip() for cell in cells])
+        for line, cells in islice(rows, HEADER_ROWS)
+    )
+    if schema.numbered:
+        return _numbered([cells for _, cells in texts], schema)
+    best = Header(1, [])
+    for line, names in texts:
         roles = [role for role in schema.names if schema.find(role, names[:_SEARCHED_COLUMNS])]
-        header = Header(any(role in roles for role in schema.marks), len(roles), line, names)
+        recognised = any(role in roles for role in schema.marks)
+        # Headers hold no figures, so a row of them is data even if one of its cells says `y`.
+        if not recognised and any(map(is_figure, names)):
+            roles = []
+        header = Header(line, names, recognised, (len(roles), len(names)))
         if any(names) and header.rank > best.rank:
             best = header
-        # Headers hold no figures, so the first row of figures under one ends the search.
-        elif best.recognised and best.roles > 1 and any(name[:1].isdigit() for name in names):
+        elif best.rank[:2] > (True, 1) and any(name[:1].isdigit() for name in names):
             break
     return best
+
+
+def _numbered(rows: list[list[str]], schema: Schema) -> Header:
+    """Numbers as names. The more figures in the cost's column, the better the rows were split."""
+    names = [str(number + 1) for number in range(max(map(len, rows), default=0))]
+    costs = schema.find("cost", names)
+    figures = sum(is_figure(cell) for row in rows for at in costs for cell in row[at : at + 1])
+    return Header(0, names, figures > 0, (len(names) > 1, figures))
+
+
+def is_figure(text: str) -> bool:
+    """Whether the text is a number, perhaps with a currency.
+
+    >>> is_figure("$1,200.50"), is_figure("s1")
+    (True, False)
+    """
+    return bool(re.fullmatch(r"(?:[A-Z]{3} )?[^\w\s]? ?\d[\d.,]*(?: ?[^\w\s]| [A-Z]{3})?", text))
 
 
 def folded(name: str) -> str:

@@ -11,7 +11,7 @@ from unicodedata import normalize
 from producers.logs.cells.text import Cell, Formatted
 from producers.logs.diagnostics import Diagnostics, quoted
 from producers.logs.formats.files import Source
-from producers.logs.formats.grid import Grid, Header, Row, Schema, find_header, folded
+from producers.logs.formats.grid import Grid, Header, Row, Schema, batched, find_header, folded
 from stream.errors import InputError
 
 UNPACKED_BYTES = 300_000_000
@@ -38,7 +38,7 @@ def workbook_grid(
         rows = [row for row in _rows(source.name, sheets[title]) if row[0] > header.line]
     if len(sheets) > 1:
         diagnostics.note(f"{source.name}: the {schema.kind} is on the sheet {quoted(title)}")
-    return Grid(source.name, "xlsx", header.line, header.names, lambda: iter(rows))
+    return Grid(source.name, "xlsx", header.line, header.names, lambda: batched(rows))
 
 
 @contextmanager

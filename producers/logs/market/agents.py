@@ -1,30 +1,46 @@
 """Reads the rows of a log into agents and their costs."""
 
 import math
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
 from decimal import Decimal
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from producers.logs.cells.text import Cell, is_blank, typed_text
+from producers.logs.cells.text import Cell, typed_text
+from producers.logs.columns.list_checks import warn_of_odd_lists
 from producers.logs.columns.lists import ListReader, check_fits_record
-from producers.logs.columns.numbers import CostReader, NumberReader, coordinates
+from producers.logs.columns.numbers import (
+    CostReader,
+    coordinate_parser,
+    unless_blank,
+    weight_parser,
+)
+from producers.logs.columns.times import TimeReader
 from producers.logs.diagnostics import Diagnostics, error_at, quoted
-from producers.logs.formats.grid import LOG, POSITIONS, Row, Schema
-from producers.logs.formats.tables import Column, Reader, Table, open_table
+from producers.logs.formats.grid import LOG, POSITIONS, Schema
+from producers.logs.formats.tables import Column, Parser, Table, open_table
+from producers.logs.market.repeats import Values, find_id_column, with_unique_ids
 from producers.logs.options import LogOptions
 from stream import limits
 from stream.agents import Agent
 from stream.errors import InputError
 from stream.money import Money
 
+_LIST_ROLES = ("covers", "links", "features", "clauses")
+_TIME_NAMES = ["time", "timestamp", "created_at"]
+
 
 class PricedAgents(NamedTuple):
     """The agents of a log, their costs, and the weights that their lists gave to items."""
 
     agents: list[Agent]
-    costs: list[Money]
+    costs: Sequence[Money]
     item_weights: dict[str, float]
+    times: Sequence[datetime] | None = None
 
 
 def open_log(
@@ -36,75 +52,51 @@ def open_log(
         if (name := getattr(options, f"{role}_column", None)) is not None:
             chosen[role] = name
     names = {**dict.fromkeys(chosen, ()), **LOG}
-    return open_table(path, Schema("log", names, ["cost"], chosen), options, diagnostics)
+    schema = Schema("log", names, ["cost"], chosen, options.no_header)
+    return open_table(path, schema, options, diagnostics)
 
 
 def read_agents(table: Table, columns: Sequence[str]) -> PricedAgents:
-    id_column = table.optional("agent")
+    """Reads the ids, the costs, the times if they are wanted, and the valuation's `columns`."""
     costs = CostReader(table)
-    priced = PricedAgents([], [], {})
-    readers = _field_readers(table, columns, priced.item_weights)
-    position = [table.used[axis] for axis in readers if axis in POSITIONS]
+    # Those that leave rows out come first, so that nothing else in such a row can be an error.
+    parsers = {"cost": costs.parser(), **_number_parsers(table, columns)}
+    lists = [ListReader(table.column(role), role) for role in _LIST_ROLES if role in columns]
+    data = {name: _data_parser(table, name) for name in plug_in_columns(columns)}
+    if table.options.times or table.options.time_column is not None:
+        parsers["time"] = _time_parser(table)
+    if id_column := find_id_column(table):
+        parsers["agent"] = id_column.ids()
+    parsers |= {f"data.{name}": parser for name, parser in data.items()}
+    parsers |= {reader.role: reader.parser() for reader in lists}
     table.note_columns()
-    if id_column is None:
-        table.note("there is no id column, so rows are numbered from 1 (see --agent-column)")
-    read_id = id_column.ids() if id_column else None
 
-    lines: dict[str, int] = {}
-    for number, row in enumerate(table.rows(), 1):
-        line, cells = row
-        if (cost := costs.read(row)) is None:
-            continue
-        if unplaced := [column for column in position if is_blank(cells[column.index])]:
-            unplaced[0].leave_out(line, "a blank position")
-            continue
-        agent = read_id(row) if read_id else str(number)
-        if id_column and agent in lines:
-            cause = (
-                f"the id {quoted(agent)} is repeated from line {lines[agent]}; "
-                "each agent needs its own (see --agent-column)"
-            )
-            raise id_column.error_at(line, cause)
-        if len(lines) == limits.AGENTS:
-            raise error_at(table.grid.file, line, None, f"more than {limits.AGENTS:,} agents")
-        lines[agent] = line
-        priced.agents.append(Agent(agent, **{name: read(row) for name, read in readers.items()}))
-        priced.costs.append(cost)
-
-    if not priced.agents:
+    values = _read_values(table, parsers)
+    if data:
+        values["data"] = _data(table, {name: values.pop(f"data.{name}") for name in data}, values)
+    values = with_unique_ids(values, table)
+    if not values["cost"]:
         file = table.grid.file
         reasons = [text.removeprefix(f"{file}: ") for text in table.diagnostics.warnings()]
         raise InputError("; ".join([f"{file}: the log has no agents", *reasons]))
     costs.report()
-    return priced
+    for reader in lists:
+        warn_of_odd_lists(reader, values[reader.role])
+    item_weights = {item: w for reader in lists for item, w in reader.item_weights.items()}
+
+    fields: list[Iterable[Any]] = [
+        values.get(name, repeat(default)) for name, default in Agent._field_defaults.items()
+    ]
+    # As `Agent._make` does, less a call into Python for each agent.
+    agents: list[Any] = list(
+        map(tuple.__new__, repeat(Agent), zip(values["agent"], *fields, strict=False))
+    )
+    return PricedAgents(agents, values["cost"], item_weights, values.get("time"))
 
 
 def plug_in_columns(columns: Sequence[str]) -> list[str]:
     """Those of a valuation's columns that go in `Agent.data`."""
     return [name for name in columns if name in ("id", "data") or name not in Agent._fields]
-
-
-def _field_readers(
-    table: Table, columns: Sequence[str], weights: dict[str, float]
-) -> dict[str, Reader[Any]]:
-    """A reader for each field of `Agent` that the valuation asks for."""
-    readers: dict[str, Reader[Any]] = {}
-    if "value" in columns:
-        if column := table.optional("value"):
-            readers["value"] = column.reader(NumberReader(column).weight)
-        else:
-            table.note("there is no value column, so each agent is worth 1 (see --value-column)")
-    for role in ("covers", "links", "features", "clauses"):
-        if role in columns:
-            column = table.column(role)
-            lists = ListReader(column, weights)
-            readers[role] = column.reader(lists.items if role == "covers" else lists.amounts)
-    if axes := [role for role in POSITIONS if role in columns]:
-        position = find_position(table, axes)
-        readers |= {role: coordinates(role, column) for role, column in position.items()}
-    if names := plug_in_columns(columns):
-        readers["data"] = _data_reader(table, names)
-    return readers
 
 
 def find_position(table: Table, axes: Sequence[str]) -> dict[str, Column]:
@@ -120,28 +112,60 @@ def find_position(table: Table, axes: Sequence[str]) -> dict[str, Column]:
     return {role: table.column(role) for role in axes}
 
 
-def _data_reader(table: Table, names: Sequence[str]) -> Reader[dict[str, Any]]:
-    is_json = table.grid.form == "json"
-    readers = {}
-    for name in names:
-        column = table.column(name)
-        if name in ("cost", "reserve") or column.index == table.column("cost").index:
-            raise table.header_error(
-                f"the valuation asks for {quoted(column.name)}, but costs are private"
-            )
-        readers[name] = column.reader(_json_value if is_json else lambda c: typed_text(str(c)))
+def _number_parsers(table: Table, columns: Sequence[str]) -> dict[str, Parser]:
+    parsers = {}
+    if axes := [role for role in POSITIONS if role in columns]:
+        for role, place in find_position(table, axes).items():
+            parsers[role] = unless_blank(coordinate_parser(role, place), "position")
+    if "value" in columns:
+        if column := table.optional("value"):
+            parsers["value"] = unless_blank(weight_parser(column), "value")
+        else:
+            table.note("there is no value column, so each agent is worth 1 (see --value-column)")
+    return parsers
 
-    def read(row: Row) -> dict[str, Any]:
-        data = {name: cell for name in names if (cell := readers[name](row)) is not None}
+
+def _time_parser(table: Table) -> Parser:
+    """The times have a schema of their own, as they play no part in finding the header."""
+    named = table.options.time_column
+    schema = Schema("log", {"time": _TIME_NAMES}, [], {} if named is None else {"time": named})
+    column = replace(table, schema=schema).column("time")
+    return Parser(column, TimeReader(column).parse)
+
+
+def _data_parser(table: Table, name: str) -> Parser:
+    column = table.column(name)
+    if name in ("cost", "reserve") or column.index == table.column("cost").index:
+        raise table.header_error(
+            f"the valuation asks for {quoted(column.name)}, but costs are private"
+        )
+    is_typed = table.grid.form == "records"
+    return Parser(column, _json_value if is_typed else lambda cell: typed_text(str(cell)))
+
+
+def _read_values(table: Table, parsers: dict[str, Parser]) -> Values:
+    values: Values = {"#line": array("q"), **{name: [] for name in parsers}}
+    if "agent" not in parsers or table.options.repeats == "keep":
+        values["#row"] = []
+    for batch in table.read(parsers):
+        for name, found in values.items():
+            found.extend(batch[name])
+        if len(lines := values["#line"]) > limits.AGENTS:
+            cause = f"more than {limits.AGENTS:,} agents"
+            raise error_at(table.grid.file, lines[limits.AGENTS], None, cause)
+    return values
+
+
+def _data(table: Table, cells: Values, values: Values) -> list[dict[str, Any]]:
+    """For each row, the cells of a plug-in's columns."""
+    records = []
+    for line, *row in zip(values["#line"], *cells.values(), strict=True):
+        records.append({name: c for name, c in zip(cells, row, strict=True) if c is not None})
         try:
-            check_fits_record(data)
-        except UnicodeEncodeError:
-            raise column.error_at(row[0], "the text is not valid Unicode") from None
+            check_fits_record(records[-1])
         except InputError as error:
-            raise column.error_at(row[0], error) from None
-        return data
-
-    return read
+            raise error_at(table.grid.file, line, None, error) from None
+    return records
 
 
 def _json_value(cell: Cell, depth: int = 2) -> Any:

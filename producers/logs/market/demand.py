@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from producers.logs.columns.numbers import NumberReader, coordinates
+from producers.logs.columns.numbers import coordinate_parser, weight_parser
 from producers.logs.diagnostics import Diagnostics, quoted
 from producers.logs.formats.grid import POSITIONS, Schema
 from producers.logs.formats.tables import Column, Table, open_table
@@ -67,19 +67,21 @@ def _read_weights(
 ) -> dict[str, float]:
     table = open_table(path, _WEIGHTS, options, diagnostics)
     weight_column = table.column("weight")
-    read_item = _item_column(table, weight_column).ids()
-    read_weight = weight_column.reader(NumberReader(weight_column).weight)
+    parsers = {
+        "item": _item_column(table, weight_column).ids(),
+        "weight": weight_parser(weight_column),
+    }
     table.note_columns()
     weights: dict[str, float] = {}
-    for row in table.rows():
-        item, weight = read_item(row), read_weight(row)
+    for line, name, weight in table.rows(parsers):
+        item = name.lower() if options.ignore_case else name
         for other, place in (
             (weights.get(item), "on an earlier line"),
             (in_log.get(item), "in the log"),
         ):
             if other is not None and other != weight:
                 cause = f"{quoted(item)} weighs {weight:g} here but {other:g} {place}"
-                raise weight_column.error_at(row[0], cause)
+                raise weight_column.error_at(line, cause)
         weights[item] = weight
     if not weights:
         raise InputError(f"{table.grid.file}: there are no weights under the header")
@@ -98,13 +100,13 @@ def _read_targets(
     """Reads the targets, on the same axes as the agent if there is one."""
     table = open_table(path, _TARGETS, options, diagnostics)
     axes = [role for role in POSITIONS if getattr(agent, role, None) is not None] or list(POSITIONS)
-    readers = {role: coordinates(role, at) for role, at in find_position(table, axes).items()}
+    parsers = {role: coordinate_parser(role, at) for role, at in find_position(table, axes).items()}
     if column := table.optional("weight"):
-        readers["weight"] = column.reader(NumberReader(column).weight)
+        parsers["weight"] = weight_parser(column)
     table.note_columns()
     if column is None:
         table.note("there is no weight column, so each target weighs 1")
-    targets = [Target(**{key: read(row) for key, read in readers.items()}) for row in table.rows()]
+    targets = [Target(**dict(zip(parsers, row, strict=True))) for _, *row in table.rows(parsers)]
     if not targets:
         raise InputError(f"{table.grid.file}: there are no targets under the header")
     return targets

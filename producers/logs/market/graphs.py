@@ -1,14 +1,17 @@
 """Makes a market of a graph: each node is an agent, valued by its edges."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
 from sys import intern
 from typing import TypeAlias
 
 from producers.logs.columns.lists import check_list
-from producers.logs.columns.numbers import NumberReader
+from producers.logs.columns.numbers import weight_parser
 from producers.logs.diagnostics import Diagnostics, quoted
-from producers.logs.formats.edge_lists import open_edges
+from producers.logs.formats.edge_lists import EdgeList, open_edges
+from producers.logs.formats.grid import folded
+from producers.logs.formats.tables import Column, Parser, Table
 from producers.logs.market.agents import PricedAgents
 from producers.logs.options import LogOptions
 from stream import limits
@@ -28,7 +31,8 @@ def graph_agents(
     diagnostics: Diagnostics,
 ) -> PricedAgents:
     """Fills each agent's `links` or `covers`. The agents are the log's if there is one."""
-    graph = _read_graph(path, field, options, diagnostics)
+    edges = open_edges(path, options, diagnostics)
+    graph = _read_graph(edges, field)
     if priced is None:
         nodes = list(graph)
         if len(nodes) > limits.AGENTS:
@@ -55,37 +59,81 @@ def graph_agents(
     return priced._replace(agents=agents)
 
 
-def _read_graph(path: Path, field: str, options: LogOptions, diagnostics: Diagnostics) -> Graph:
-    table, declared = open_edges(path, options, diagnostics)
-    directed = declared if options.directed is None else options.directed
-    read_source, read_target = table.column("source").ids(), table.column("target").ids()
-    weights = table.optional("weight") if field == "links" else None
-    read_weight = weights.reader(NumberReader(weights).weight) if weights else None
+def _read_graph(edges: EdgeList, field: str) -> Graph:
+    table = edges.table
+    parsers = {role: table.column(role).ids() for role in ("source", "target")}
+    if weights := table.optional("weight") if field == "links" else None:
+        parsers["weight"] = weight_parser(weights)
+    directed = edges.directed if table.options.directed is None else table.options.directed
+    if table.options.directed is None and (direction := _direction_parser(table)):
+        parsers["directed"] = direction
 
-    graph: Graph = {}
-    for row in table.rows():
-        source, target = intern(read_source(row)), intern(read_target(row))
-        weight = read_weight(row) if read_weight else 1.0
-        earlier = graph.setdefault(source, {}).setdefault(target, weight)
-        if weights and earlier != weight:
-            cause = (
-                f"the edge from {quoted(source)} to {quoted(target)} weighs {weight:g} here but "
-                f"{earlier:g} earlier"
-                + ("" if directed else "; if direction counts, give --directed")
-            )
-            raise weights.error_at(row[0], cause)
-        back = graph.setdefault(target, {})
-        if not directed:
-            back[source] = weight
-    if not graph:
+    graph = _declared_nodes(edges, field, directed)
+    any_directed, count = False, 0
+    for batch in table.read(parsers):
+        count += len(batch["#line"])
+        for line, source, target, weight, one_way in zip(
+            batch["#line"],
+            map(intern, batch["source"]),
+            map(intern, batch["target"]),
+            batch.get("weight", repeat(1.0)),
+            batch.get("directed", repeat(directed)),
+            strict=False,
+        ):
+            earlier = graph.setdefault(source, {}).setdefault(target, weight)
+            if weights and earlier != weight:
+                cause = (
+                    f"the edge from {quoted(source)} to {quoted(target)} weighs {weight:g} here "
+                    f"but {earlier:g} earlier"
+                    + ("" if one_way else "; if direction counts, give --directed")
+                )
+                table.diagnostics.bad_row(table.grid.file, line, weights.name, cause)
+                continue
+            any_directed |= one_way
+            if not one_way:
+                graph.setdefault(target, {})[source] = weight
+            elif not edges.matrix:
+                graph.setdefault(target, {})
+    if not count:
         raise InputError(f"{table.grid.file}: there are no edges")
+    if edges.matrix and (count, len(graph)) != (edges.matrix[2], edges.matrix[0]):
+        table.warn(
+            f"it declares {edges.matrix[2]:,} entries in {edges.matrix[0]:,} rows, "
+            f"but {count:,} were read in {len(graph):,}"
+        )
 
-    table.note(_summary(graph, directed))
+    table.note(_summary(graph, any_directed))
     if field == "covers":
         table.note("each node covers its neighbours, and itself only by a self-loop")
     elif weights:
         table.note(f"column {weights.index + 1} is the weight of each edge")
     return graph
+
+
+def _direction_parser(table: Table) -> Parser | None:
+    """A parser for Gephi's column `Type`, which says of each edge whether it is directed."""
+
+    def kind(cell: object) -> str:
+        return str(cell).strip().lower()
+
+    for index, name in enumerate(table.grid.header):
+        cells = Column(table, index).cells() if folded(name) in ("type", "direction") else ()
+        if "directed" in map(kind, cells):
+            return Parser(table.use("direction", index), lambda cell: kind(cell) == "directed")
+    return None
+
+
+def _declared_nodes(edges: EdgeList, field: str, directed: bool) -> Graph:
+    """The rows of a matrix, which are nodes even if they have no edges."""
+    rows, columns, _ = edges.matrix or (0, 0, 0)
+    if rows != columns and not (directed and field == "covers"):
+        raise InputError(
+            f"{edges.table.grid.file}: a matrix of {rows:,} by {columns:,} is no graph; "
+            "with --valuation coverage and no --undirected, each row covers its columns"
+        )
+    if rows > limits.AGENTS:
+        raise InputError(f"{edges.table.grid.file}: more than {limits.AGENTS:,} nodes")
+    return {str(row + 1): {} for row in range(rows)}
 
 
 def _summary(graph: Graph, directed: bool) -> str:

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from stream.cli.options.flags import flag
 from stream.cli.output import terminal
 
 _market = partial(flag, panel="Market")
+_rows = partial(flag, panel="Rows")
 _edges = partial(flag, panel="Edge lists")
 _column = partial(flag, "NAME", panel="Columns, when their names are not the usual ones")
 _form = partial(flag, panel="File form, when the file does not settle it")
@@ -27,7 +28,7 @@ class LogFlags:
     log: Annotated[
         Path | None,
         typer.Argument(
-            help="A row an agent, as CSV, JSON or xlsx, gzipped or not. - is standard input.",
+            help="A row an agent, as CSV, JSON, Parquet or xlsx. - is standard input.",
             show_default=False,
         ),
     ] = None
@@ -49,9 +50,16 @@ class LogFlags:
         float | None,
         _market("DISTANCE", "Facility: how far an agent reaches, in km for lat and lon."),
     ] = None
-    strict: Annotated[bool, _market(None, "Stop at a row that would be left out.", "--strict")] = (
+
+    strict: Annotated[bool, _rows(None, "Stop at a row that would be left out.", "--strict")] = (
         False
     )
+    skip_bad_rows: Annotated[
+        bool, _rows(None, "Leave out rows with an unreadable cell.", "--skip-bad-rows")
+    ] = False
+    repeats: Annotated[
+        str | None, _rows("merge|keep", "Join the rows of one id, or keep each as an agent.")
+    ] = None
 
     edges: Annotated[
         Path | None,
@@ -86,6 +94,7 @@ class LogFlags:
     lon_column: Annotated[str | None, _column("Facility: the longitude.")] = None
     x_column: Annotated[str | None, _column("Facility: x, on a plane.")] = None
     y_column: Annotated[str | None, _column("Facility: y, on a plane.")] = None
+    time_column: Annotated[str | None, _column("When the agent arrived.")] = None
 
     encoding: Annotated[
         str | None, _form("NAME", "Of text that is not Unicode, such as cp1251 or gbk.")
@@ -102,7 +111,18 @@ class LogFlags:
     currency: Annotated[
         str | None, _form("CODE", "Keep only the costs in this currency, such as USD.")
     ] = None
-    sheet: Annotated[str | None, _form("NAME", "The log's sheet in a workbook.")] = None
+    sheet: Annotated[str | None, _form("NAME", "The log's sheet, or its key in a JSON object.")] = (
+        None
+    )
+    no_header: Annotated[
+        bool, _form(None, "The first row is data. Name columns by number, from 1.", "--no-header")
+    ] = False
+    ignore_case: Annotated[
+        bool, _form(None, "Items that differ only by case are one.", "--ignore-case")
+    ] = False
+    date_order: Annotated[
+        str | None, _form("dmy|mdy", "Whether 01/02/2026 has its day or its month first.")
+    ] = None
 
     @property
     def title(self) -> str:
@@ -110,14 +130,19 @@ class LogFlags:
         path = self.log or self.edges
         return "standard input" if path is None or path == STANDARD_STREAM else path.name
 
-    def read(self) -> Log:
-        """Read the log, and tell the user how it was read and what was left out."""
-        options = {field.name: getattr(self, field.name) for field in fields(LogOptions)}
+    def read(self, *, times: bool = False, quiet: bool = False) -> Log:
+        """Read the log, and unless `quiet`, tell the user how it was read and what was left out.
+
+        With `times` the market has its times, or the log is refused.
+        """
+        given: dict[str, Any] = vars(self) | {"times": times}
+        options = {field.name: given[field.name] for field in fields(LogOptions)}
         for name in ("delimiter", "list_separator"):
             options[name] = _CHARACTERS.get(options[name], options[name])
         options["decimal"] = _MARKS.get(options["decimal"], options["decimal"])
         # A command that feeds standard input may be using the terminal.
         with nullcontext() if self.log == STANDARD_STREAM else terminal.progress("Reading"):
             log = read_log(self.log, LogOptions(**options))
-        terminal.diagnostics(log.notes, log.warnings)
+        if not quiet:
+            terminal.diagnostics(log.notes, log.warnings)
         return log

@@ -27,7 +27,7 @@ BAD_FILES = [
     ("agent,cost,covers\na,1,x\nb,1,200,\n", "line 3: 4 cells under a header of 3"),
     ('agent,cost\n"a,1\nb,2\n', "line 2: a double quote is left open"),
     ("cost,value\n1,-2\n", "line 2, column 'value': '-2' is negative"),
-    ("cost,value\n1,\n", "line 2, column 'value': the cell is blank"),
+    ("cost,value\n1,\n", "no agents; 1 row left out for a blank value (line 2)"),
     ("cost,value\n1,1e400\n", "column 'value': '1e400' is above the limit"),
     ("cost,value\n1,\x1b[2J\n", "'\\x1b[2J' is not a number"),
     ("cost,links\n1,b:nan\n", "for 'b', 'nan' is not a finite number"),

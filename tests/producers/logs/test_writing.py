@@ -44,6 +44,7 @@ def test_the_flags_name_the_side_files(tmp_path):
 
 
 PIECES = [*"|:,;=+-@'\"[]{}# \t\n\r\0\\1é\u0301\ufeff\u2028", "Total", "cost", "n/a", "2.5"]
+PIECES += ["c(", "(", ")", "%", "nan", "09:00", "Mean"]
 NAMES = st.lists(st.sampled_from(PIECES), min_size=1, max_size=4).map("".join)
 
 

@@ -125,3 +125,38 @@ def test_blank_costs_are_counted_or_refused(read, refusal):
     assert costs(read(log)) == ["1", "4"]
     assert read(log).warnings[0].endswith("2 rows left out for a blank cost (first on line 3)")
     assert "line 3, column 'cost': a blank cost" in refusal(log, strict=True)
+
+
+@pytest.mark.parametrize(
+    "cell", ["Price: 12", "from 12", "ab 12 €", "Only $12", "$12 (negotiable)", "12†", "12[1]"]
+)
+def test_one_amount_beside_a_label_is_read_with_a_warning(read, cell):
+    log = read(priced(cell))
+    assert costs(log) == ["12"] and "are read as 12" in log.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *["10.- 20.-", "€10,-/20,-", "$10 to $20", "$2 million", "$2 (thousands)", "Lot 8"],
+        *["12 cents", "JMD $500", "Mex$500", "$5 off", "2 for $5"],
+    ],
+)
+def test_words_that_could_change_an_amount_are_refused(refusal, cell):
+    assert "is not a number" in refusal(priced(cell))
+
+
+def test_a_label_keeps_its_currency_and_period(refusal):
+    assert "mixed currencies" in refusal(priced("From €8", "Price in CAD: $9"))
+    assert "mixed periods" in refusal(priced("Hourly: $30", "$200 (per day)"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"), [("1,5 M", 1.5e6), ("$2bn", 2e9), ("10k+", 1e4), ("12.5 %", 12.5)]
+)
+def test_a_value_may_have_a_suffix(read, cell, value):
+    assert read(f'cost,value\n1,"{cell}"\n').market.agents[0].value == value
+
+
+def test_a_position_may_not_have_a_suffix(refusal):
+    assert "not a number" in refusal("cost,x,y\n1,100m,2\n", radius=1)

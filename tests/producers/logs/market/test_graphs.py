@@ -92,3 +92,26 @@ def test_drawn_costs_follow_the_seed_and_not_the_order_of_edges(read):
 )
 def test_a_bad_edge_list_is_refused(refusal, edges, options, cause):
     assert cause in refusal(**{"content": None, "edges": edges, **options})
+
+
+def test_a_general_matrix_is_directed_and_keeps_its_lone_nodes(read):
+    matrix = "%%MatrixMarket matrix coordinate pattern general\n% made up\n3 3 1\n2 1\n"
+    assert links(read(None, edges=matrix)) == {"1": [], "2": ["1"], "3": []}
+    assert "declares 2 entries" in read(None, edges=matrix.replace("3 1\n", "3 2\n")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        ("coordinate real general\n2 3 1\n1 3 1\n", "with --valuation coverage"),
+        ("array real general\n2 2\n1\n0\n0\n1\n", "coordinate form"),
+    ],
+)
+def test_a_matrix_that_is_no_graph_is_refused(refusal, matrix, cause):
+    assert cause in refusal(None, edges="%%MatrixMarket matrix " + matrix)
+
+
+def test_each_edge_may_say_whether_it_is_directed(read):
+    mixed = "Source,Target,Type\n1,2,Directed\n2,3,Undirected\n"
+    assert links(read(None, edges=mixed)) == {"1": ["2"], "2": ["3"], "3": ["2"]}
+    assert links(read(None, edges=mixed, directed=False)) == links(read(None, edges=PATH))

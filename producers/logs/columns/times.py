@@ -1,0 +1,120 @@
+"""A column of times: ISO 8601, Unix time, and dates as spreadsheets show and store them."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import cached_property
+
+from producers.logs.cells.text import Cell, is_blank, typed_text
+from producers.logs.diagnostics import ColumnError, quoted
+from producers.logs.formats.tables import Column
+from stream.errors import InputError
+
+_NUMBER = re.compile(r"[0-9]{1,20}(?:[.,][0-9]{1,20})?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d{6})?")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+_SERIAL_DAYS = (20_000, 80_000)
+"""From 1954 to 2119. As Unix time, these would all fall on its first day."""
+_LATEST_SECONDS = 10**11
+"""In the year 5138. A larger number counts milliseconds, microseconds or nanoseconds."""
+
+
+class TimeReader:
+    """Reads a column of times into UTC. A time with no zone is in UTC already."""
+
+    def __init__(self, column: Column) -> None:
+        self._column = column
+
+    def parse(self, cell: Cell) -> datetime:
+        if is_blank(cell):
+            raise InputError("the time is blank")
+        try:
+            number = _number(cell)
+            time = self._written(_text(cell)) if number is None else self._counted(number)
+            return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError):
+            cause = f"{quoted(cell)} is not a date and time such as 2026-03-01T09:30:00+01:00"
+            raise InputError(cause) from None
+
+    def _counted(self, number: Decimal) -> datetime:
+        if number <= _SERIAL_DAYS[1] and self._holds_serial_days:
+            # A spreadsheet's 15 digits end at about a millisecond.
+            return _SPREADSHEET_EPOCH + timedelta(milliseconds=round(number * 86_400_000))
+        if compact := _COMPACT.fullmatch(str(number)):
+            with suppress(ValueError):
+                return datetime.fromisoformat(f"{compact[1]}T{compact[2] or '00'}")
+        while number >= _LATEST_SECONDS:
+            number /= 1000
+        return _UNIX_EPOCH + timedelta(microseconds=round(number * 1_000_000))
+
+    def _written(self, text: str) -> datetime:
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+        from dateutil import parser  # Most logs have ISO times, or none.
+
+        text = _DAY_AND_MONTH.sub(self._year_first, text, count=1)
+        # dateutil would read GMT+2 as two hours behind, as POSIX does.
+        text = re.sub(r"(?:UTC|GMT)(?=[+-]\d)| \([A-Za-z ]+\)$", "", text)
+        # It also fills in what a text lacks. Two defaults show whether it had to.
+        one, other = (
+            parser.parse(text, default=default, tzinfos=_zone)
+            for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+        )
+        if one != other or not re.search(r"\d{4}|[A-Za-z]{3}", text):
+            raise ValueError(text)
+        return datetime.fromisoformat(one.isoformat())
+
+    def _year_first(self, date: re.Match[str]) -> str:
+        first, _, second, year = date.groups()
+        order = self._column.table.options.date_order
+        if order is None and int(first) != int(second):
+            if len(self._proven_orders) != 1:
+                raise ColumnError(
+                    f"{quoted(date[0])} could have its day or its month first, and the column "
+                    "does not settle it; give --date-order dmy or --date-order mdy"
+                )
+            [order] = self._proven_orders
+            self._column.table.note(f"dates are in the order {order} (see --date-order)")
+        day, month = (first, second) if order == "dmy" else (second, first)
+        if int(month) > 12 >= int(day):
+            raise ColumnError(f"{quoted(date[0])} contradicts --date-order {order}")
+        full_year = datetime.strptime(year, "%Y" if len(year) == 4 else "%y").year
+        return datetime(full_year, int(month), int(day)).date().isoformat()
+
+    @cached_property
+    def _proven_orders(self) -> set[str]:
+        dates = filter(None, map(_DAY_AND_MONTH.search, self._column.texts()))
+        too_large = {(int(date[1]) > 12, int(date[3]) > 12) for date in dates}
+        return {"dmy" if first else "mdy" for first, second in too_large if first != second}
+
+    @cached_property
+    def _holds_serial_days(self) -> bool:
+        least, most = _SERIAL_DAYS
+        numbers = [number for number in map(_number, self._column.cells()) if number is not None]
+        # The majority decides, so that a stray 0 cannot move every other time.
+        serial = 2 * sum(least <= number <= most for number in numbers) > len(numbers)
+        unit = "a spreadsheet's days since 1900" if serial else "seconds since 1970"
+        self._column.table.note(f"small numbers in {quoted(self._column.name)} are {unit}")
+        return serial
+
+
+def _text(cell: Cell) -> str:
+    return " ".join(typed_text(str(cell)).split())
+
+
+def _number(cell: Cell) -> Decimal | None:
+    if isinstance(cell, Decimal):
+        return cell if cell.is_finite() and 0 <= cell < 10**20 else None
+    text = _text(cell)
+    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def _zone(name: str | None, offset: int | None) -> int | None:
+    if name and offset is None:
+        raise InputError(f"the zone {quoted(name)} has no one meaning; write it as +01:00")
+    return offset

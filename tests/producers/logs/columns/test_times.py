@@ -1,0 +1,87 @@
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from producers.logs import LogOptions, read_log, write_log
+
+MOMENT = datetime(2026, 3, 14, 18, 0, tzinfo=UTC)
+
+
+def timed(*cells):
+    return "cost,time\n" + "".join(f'1,"{cell}"\n' for cell in cells)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2026-03-14T18:00:00Z",
+        "2026-03-14 18:00",
+        "2026-03-14T19:30:00.000+01:30",
+        "2026-03-14 18:00:00 UTC",
+        "2026/03/14 18:00",
+        "20260314180000",
+        "1773511200",
+        "1773511200000",
+        "1773511200000000000",
+        "46095.75",
+        "46095,75",
+        "14.03.2026 18:00",
+        "3/14/26 6:00 PM",
+        "14-Mar-2026 18:00",
+        "March 14, 2026 6:00\u202fPM",
+        "Sat, 14 Mar 2026 13:00:00 -0500",
+        "Sat Mar 14 2026 20:00:00 GMT+0200 (Eastern European Time)",
+    ],
+)
+def test_a_time_as_people_save_it(read, cell):
+    [time] = read(timed(cell), times=True).market.times
+    assert (time, time.tzinfo) == (MOMENT, UTC)
+
+
+def test_a_workbook_has_date_cells_and_serial_numbers(read, workbook):
+    saved = workbook(Bids=[["cost", "time"], [1, MOMENT.replace(tzinfo=None)], [1, 46095.75]])
+    assert read(saved, times=True).market.times == [MOMENT, MOMENT]
+
+
+def test_small_numbers_are_seconds(read):
+    first, second, third = read(timed(0, 1.5, 46095), times=True).market.times
+    assert (second - first, third - first) == (timedelta(seconds=1.5), timedelta(seconds=46095))
+
+
+def test_the_column_or_a_flag_settles_day_and_month(read, refusal):
+    def first(*cells, **options):
+        return read(timed(*cells), times=True, **options).market.times[0].date().isoformat()
+
+    assert first("01/02/2026", "13/02/2026") == first("1.2.26", date_order="dmy") == "2026-02-01"
+    assert first("01/02/2026", "02/13/2026") == first("1/2/2026", date_order="mdy") == "2026-01-02"
+    for cells in [["01/02/2026"], ["01/02/2026", "13/02/2026", "02/13/2026"]]:
+        assert "give --date-order dmy or" in refusal(timed(*cells), times=True, skip_bad_rows=True)
+    assert "contradicts" in refusal(timed("13/02/2026"), times=True, date_order="mdy")
+
+
+@pytest.mark.parametrize(
+    "cell", ["", "soon", "18:00", "March 2026", "31/02/2026", "1.77E+12", "2026-03-14 18:00 CST"]
+)
+def test_a_bad_time_matters_only_when_times_are_read(read, refusal, cell):
+    assert read(timed(cell)).market.times is None
+    assert "line 2, column 'time'" in refusal(timed(cell), times=True)
+
+
+def test_times_stay_beside_their_agents(read):
+    log = "id,cost,Created At,seen\nb,1,20,1\nx,,15,2\na,1,10,3\n"
+    assert [t.timestamp() for t in read(log, times=True).market.times] == [20, 10]
+    assert [t.timestamp() for t in read(log, time_column="seen").market.times] == [1, 3]
+
+
+def test_a_log_with_no_times_names_the_flag(refusal):
+    assert "--time-column" in refusal("cost\n1\n", times=True)
+    assert "--time-column" in refusal(None, edges="1 2\n", times=True)
+
+
+@pytest.mark.parametrize("name", ["log.csv", "log.jsonl"])
+def test_times_are_written_to_the_microsecond(read, tmp_path, name):
+    times = [MOMENT + timedelta(microseconds=1), MOMENT]
+    market = replace(read("cost\n1\n2\n").market, times=times)
+    assert write_log(market, tmp_path / name) == ["--time-column", "time"]
+    assert read_log(tmp_path / name, LogOptions(times=True)).market == market
