@@ -9,18 +9,17 @@ import argparse
 import asyncio
 import sys
 from collections.abc import Awaitable, Callable
-from contextlib import aclosing
 from functools import partial
-from statistics import median, quantiles
+from statistics import median
 from time import perf_counter
 
-from benchmarks.stopwatch import WORKER, Load, peer, running, sealed_load, time_load
+from benchmarks.latency import highest_steady_rate, time_command, time_offers
+from benchmarks.stopwatch import WORKER, Load, peer, publish, running, sealed_load, time_load
 from producers.client import Client
 from producers.generate import generate
 from producers.replay import replay
-from stream.events import Open
-from stream.kafka.history.feed import follow
 from stream.kafka.local.broker import local_broker
+from stream.kafka.topics import partition_of
 
 Figures = dict[str, float]
 RATE = "arrivals/s"
@@ -84,20 +83,8 @@ class Bench:
         """Arrival to offer when idle: 400 arrivals"""
 
         async def ping(command: list[str]) -> Figures:
-            waits = []
             async with running(self.broker, command) as run, Client(run.settings) as client:
-                terms = {"mechanism": "fixed-rate", "rate": 1, "window": 1000}
-                await client.open(Open(auction="ping", budget=1000, agents=1000, **terms))
-                async with aclosing(follow(run.settings, 0, "ping", {"offers": 0})) as offers:
-                    for number in range(420):
-                        await asyncio.sleep(0.03)
-                        began = perf_counter()
-                        await client.arrive("ping", f"a{number}")
-                        while not await anext(offers):
-                            pass
-                        waits.append(1000 * (perf_counter() - began))
-            cuts = quantiles(waits[20:], n=100)
-            return {"ms p50": cuts[49], "ms p99": cuts[98]}
+                return await time_offers(client, "ping", 400, pause=0.03)
 
         await self._race(
             {
@@ -105,6 +92,59 @@ class Bench:
                 "bare aiokafka echo": partial(ping, peer("bare", "echo")),
             }
         )
+
+    async def neighbour(self) -> None:
+        """Offers of a small auction, beside a sealed replay on another partition of its worker"""
+        load = sealed_load("additive", 400_000, batched=True)
+        (large,) = load.spent
+
+        async def ping(*, busy: bool) -> Figures:
+            async with (
+                running(self.broker, WORKER, partitions=2) as run,
+                Client(run.settings) as client,
+            ):
+                names = (f"ping{number}" for number in range(99))
+                small = next(n for n in names if client.partition(n) != partition_of(large, 2))
+                if busy:
+                    await publish(run.settings, load)
+                figures = await time_offers(client, small, 150, pause=0.01)
+                if busy:
+                    decided = await client.feed(large.decode()).end("decisions")
+                    assert decided < load.arrivals, "the replay ended before the measurement did"
+                return figures
+
+        await self._race({"busy": partial(ping, busy=True), "idle": partial(ping, busy=False)})
+
+    async def steady(self) -> None:
+        """One event a record, arriving steadily: the highest rate with p99 under 100 ms"""
+        # At its usual interval of half a second, no record of Quix's is committed within 100 ms.
+        quix = peer("quix", "0.02", python=self.peer_python)
+        await self._race(
+            {
+                "descent": partial(highest_steady_rate, self.broker, WORKER),
+                "Quix, committing every 20 ms": partial(highest_steady_rate, self.broker, quix),
+            }
+        )
+
+    async def history(self) -> None:
+        """Commands on one small auction, after 500,000 and 50,000 arrivals in its partition"""
+
+        async def commands(auctions: int) -> Figures:
+            async with running(self.broker, WORKER) as run:
+                await time_load(
+                    run, sealed_load("additive", 10_000, batched=True, auctions=auctions)
+                )
+                terms = ["--budget", "9", "--agents", "9", "--mechanism", "paced"]
+                return {
+                    f"ms {words[0]}": await time_command(run.settings, *words)
+                    for words in (
+                        ["open", "small", *terms],
+                        *([name, "small"] for name in ("status", "hires", "close", "audit")),
+                        ["list"],
+                    )
+                }
+
+        await self._race({f"{n}0,000 arrivals": partial(commands, n) for n in (50, 5)})
 
     async def scale(self) -> None:
         """Growth: one sealed coverage auction"""
@@ -138,7 +178,17 @@ class Bench:
                 print(f"  {name:<32}{median(own):>10,.1f} {unit} {spread}{versus}", flush=True)
 
 
-PARTS = ("live", "sealed", "single", "workers", "latency", "scale")
+PARTS = (
+    "live",
+    "sealed",
+    "single",
+    "workers",
+    "latency",
+    "neighbour",
+    "steady",
+    "history",
+    "scale",
+)
 
 
 def main() -> None:

@@ -18,13 +18,14 @@ def apply_record(record: bytes, store) -> list[dict]:
     return outputs
 
 
-def main(broker: str, prefix: str) -> None:
+def main(broker: str, prefix: str, interval: float) -> None:
     app = Application(
         broker,
         consumer_group=prefix,
         auto_offset_reset="earliest",
         processing_guarantee="exactly-once",
-        commit_interval=0.5,
+        commit_interval=interval,
+        consumer_poll_timeout=min(interval, 1.0),
         state_dir=sys.argv[1],
         consumer_extra_config={"session.timeout.ms": 60_000},
         producer_extra_config={"partitioner": "murmur2_random"},
@@ -37,4 +38,4 @@ def main(broker: str, prefix: str) -> None:
 
 
 if __name__ == "__main__":
-    main(os.environ["DESCENT_BROKER"], os.environ["DESCENT_PREFIX"])
+    main(os.environ["DESCENT_BROKER"], os.environ["DESCENT_PREFIX"], float([*sys.argv, 0.5][2]))

@@ -28,6 +28,7 @@ from stream.events import (
 )
 from stream.events.codec import decode_input, split_record, wrapping
 
+_SLICE = 48
 _NAMELESS = ""  # No auction has this id.
 
 
@@ -78,35 +79,47 @@ class Auctions:
         `now` only dates the offers. `appended` is the broker's time for the record, if its topic
         keeps that, and is the clock of live campaigns.
         """
+        return sum(self.apply_in_slices(offset, key, value, now, appended))
+
+    def apply_in_slices(
+        self,
+        offset: int,
+        key: bytes | None,
+        value: bytes | None,
+        now: datetime,
+        appended: datetime | None,
+    ) -> Iterator[int]:
+        """As `apply`, yielding each slice's length. Nothing may be saved before the last."""
         self.offset = offset + 1
         try:
             lines = split_record(value)
         except InputError as error:
             self._reject(error, key, None, value and value[:1000])
-            return 1
+            yield 1
+            return
         lifecycle = None
-        # Decoding every line before applying any is faster: each loop's code stays in the cache.
-        for number, event in enumerate([_decode(line) for line in lines], 1):
-            try:
-                if isinstance(event, InputError):
-                    raise event
-                if event is not None:
-                    if self.published_rejects and _is_version_2(event):
-                        self._repeat_old_reject(number, "an event of format version 2")
-                    if lifecycle is None or event.auction != lifecycle.id:
-                        lifecycle = self._find(event, key, appended)
-                    if lifecycle.set_time(event, appended):
-                        self._finish(lifecycle)
-                    self._dispatch(lifecycle, event, number, now)
-            except InputError as error:
-                self._reject(error, key, number, lines[number - 1])
+        for first in range(0, len(lines), _SLICE):
+            # Decoding lines before applying them is faster: each loop's code stays in the cache.
+            events = [_decode(line) for line in lines[first : first + _SLICE]]
+            for number, event in enumerate(events, first + 1):
+                try:
+                    if isinstance(event, InputError):
+                        raise event
+                    if event is not None:
+                        if self.published_rejects and _is_version_2(event):
+                            self._repeat_old_reject(number, "an event of format version 2")
+                        if lifecycle is None or event.auction != lifecycle.id:
+                            lifecycle = self._find(event, key, appended)
+                        self._dispatch(lifecycle, event, number, now, appended)
+                except InputError as error:
+                    self._reject(error, key, number, lines[number - 1])
+            yield len(events)
         if lifecycle:
             # Only now, so that a result follows all that the record with its last agent caused.
             if lifecycle.end_record():
                 self._finish(lifecycle)
             if lifecycle.ending:
                 self._remember(lifecycle)
-        return len(lines)
 
     def take_outputs(self) -> list[Output]:
         outputs = self.outbox.copy()
@@ -181,7 +194,16 @@ class Auctions:
         self._unsaved[lifecycle.id] = lifecycle
         return lifecycle
 
-    def _dispatch(self, lifecycle: Lifecycle, event: Input, number: int, now: datetime) -> None:
+    def _dispatch(
+        self,
+        lifecycle: Lifecycle,
+        event: Input,
+        number: int,
+        now: datetime,
+        appended: datetime | None,
+    ) -> None:
+        if lifecycle.set_time(event, appended):
+            self._finish(lifecycle)
         # `isinstance` is slow on pydantic's classes when it says no.
         if type(event) is Arrival:
             if not lifecycle.arrive(event, now) and len(event.covers or ()) > 1:

@@ -16,6 +16,7 @@ from stream.kafka.topic_rules import BATCH_BYTES
 KeyValue: TypeAlias = tuple[bytes | None, bytes]
 """A key and a value."""
 
+_RECORDS_PER_BREAK = 256
 _COMMIT_SECONDS = 60
 _STOP_SECONDS = 3
 
@@ -85,7 +86,9 @@ class Committer:
     async def _send(self, topic: Topic, records: Iterable[KeyValue]) -> None:
         stamp = int(time() * 1000)
         batch = self._producer.create_batch()
-        for key, value in records:
+        for count, (key, value) in enumerate(records, 1):
+            if count % _RECORDS_PER_BREAK == 0:
+                await asyncio.sleep(0)  # Encoding takes a while, and other partitions are waiting.
             if batch.append(timestamp=stamp, key=key, value=value) is None:
                 await self._deliver(topic, batch)
                 batch = self._producer.create_batch()

@@ -5,8 +5,8 @@ event for each offer or deadline that has run out. So outputs and state are neve
 error the processor is ahead of the log, and must be thrown away.
 
 There is one exception to this path. A record that the agent cannot apply at once is read from the
-log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore,
-and a backlog, since Faust's cost for a record is several times the auctions'.
+log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore, a
+large record, and a backlog, since Faust's cost for a record is several times the auctions'.
 """
 
 import asyncio
@@ -34,6 +34,9 @@ from stream.kafka.worker.index import INDEXED
 from stream.kafka.worker.restore import Restored
 
 EVENTS_PER_COMMIT = 20_000
+_EVENTS_PER_BREAK = 32
+_LARGE = 32_000
+"""In bytes. Applying a larger record in one go would hold up the other partitions."""
 _BACKLOG_RECORDS = 50
 _TICK_SECONDS = 0.1
 # The checkpoint holds the offset that counts. The group's copy and the index are only hints, for
@@ -69,7 +72,7 @@ class Processor:
         self._timers = ExpiryTimers(self.auctions, datetime.now(UTC))
         self._wake = asyncio.Event()
         self._failure: Exception | None = None
-        self._known_end = 0
+        self._known_end, self._catching_up = 0, False
         self._events = 0
         self._keys: set[bytes | None] = set()
         self._first_applied: datetime | None = None
@@ -81,13 +84,14 @@ class Processor:
 
         It never waits, since that would stall the one agent, and with it every other partition.
         """
-        if record.offset != self.auctions.offset or self._events >= EVENTS_PER_COMMIT:
-            # Transaction markers leave holes, and so do records that Faust skipped in a rebalance.
-            # Only reading the log tells the two apart.
+        # Transaction markers leave holes, and so do records that Faust skipped in a rebalance.
+        # Only reading the log tells the two apart.
+        is_next = record.offset == self.auctions.offset and not self._catching_up
+        if not is_next or self._events >= EVENTS_PER_COMMIT or len(record.value or b"") > _LARGE:
             self.note_end(record.offset + 1)
         else:
             try:
-                self._apply(record)
+                self._events += sum(self._apply(record))
             except Exception as error:  # Faust would restart the agent, and go on.
                 self._failure = error
         self._wake.set()
@@ -156,19 +160,23 @@ class Processor:
         auctions, end = self.auctions, self._known_end
         if end <= auctions.offset:
             return
+        self._catching_up, since_a_break = True, 0
         async for batch in self._reader.read(auctions.offset, end):
             for record in batch:
+                for events in self._apply(record):
+                    self._events += events
+                    if (since_a_break := since_a_break + events) >= _EVENTS_PER_BREAK:
+                        since_a_break = 0
+                        await asyncio.sleep(0)  # So that other partitions get their turn.
                 if self._events >= EVENTS_PER_COMMIT:
                     await self.commit()
-                if record.offset >= auctions.offset:
-                    self._apply(record)
-        auctions.offset = max(auctions.offset, end)
+        auctions.offset, self._catching_up = end, False
 
-    def _apply(self, record: Message | ConsumerRecord) -> None:
+    def _apply(self, record: Message | ConsumerRecord) -> Iterator[int]:
         now, self._last_applied = datetime.now(UTC), record
         self._first_applied = self._first_applied or now
         self._keys.add(record.key)
-        self._events += self.auctions.apply(
+        return self.auctions.apply_in_slices(
             record.offset, record.key, record.value, now, append_time(record)
         )
 

@@ -84,7 +84,9 @@ async def test_a_running_auction_with_more_decisions_than_a_fetch_passes(setting
 
 def test_payments_are_checked_without_the_ledger():
     payments = Payments()
-    payments.take_terms(b'{"auction": "spring", "budget": 0.29999999999999999}')  # How C prints 0.3.
+    payments.take_terms(
+        b'{"auction": "spring", "budget": 0.29999999999999999}'
+    )  # How C prints 0.3.
     for agent in "abc":
         payments.take(event("offer", agent=agent, price="0.1"))
         payments.take(event("decision", agent=agent, price="0.1", outcome="hired"))

@@ -53,7 +53,7 @@ async def test_what_the_agent_cannot_apply_is_read_from_the_log(
 async def test_an_error_in_the_agent_commits_nothing(bench, monkeypatch):
     _, processor, records = bench
     processor.take(records[0])
-    monkeypatch.setattr(processor.auctions, "apply", lambda *_: 1 / 0)
+    monkeypatch.setattr(processor.auctions, "apply_in_slices", lambda *_: 1 / 0)
     processor.take(records[1])
     with pytest.raises(ZeroDivisionError):
         await processor.commit()
