@@ -14,6 +14,7 @@ from stream.errors import DescentError
 from stream.events import Cost, Decision, DemandPart, MarketHeader, Report, Result
 from stream.events.codec import decode_cost, decode_output
 from stream.events.costs import Bounds, Ratio
+from stream.events.fields import CAMPAIGN_VERSION
 from stream.events.inputs import gather_demand
 from stream.market import Market
 from stream.money import Money, format_money, parse_money, round_up
@@ -24,7 +25,6 @@ MISSING = "missing costs"
 MISMATCHED = "mismatched costs"
 OVERSPENT = "overspent"
 OUT_OF_SEQUENCE = "broken sequence"
-_NO_COST = f"{MISSING}: agents that arrived with no cost"
 
 
 @dataclass
@@ -35,6 +35,8 @@ class RatioCheck:
     _header: MarketHeader | None = None
     _parts: dict[int, DemandPart] = field(default_factory=dict)
     _costs: dict[str, tuple[Agent, Money]] = field(default_factory=dict)
+    _without_cost: dict[int, str] = field(default_factory=dict)
+    """The agents that were decided and have no cost, by position."""
     _kept: list[Agent] = field(default_factory=list)
     _spent: Money = 0
     _seq: int = 0
@@ -59,7 +61,9 @@ class RatioCheck:
         elif isinstance(event, DemandPart):
             self._parts.setdefault(event.part, event)
         else:
-            self._header = self._header or event
+            if self._header and self._header != event:
+                self._costs, self._parts, self._faults, self._examples = {}, {}, Counter(), {}
+            self._header = event
 
     def take_decision(self, line: bytes) -> None:
         event = decode_output(line)
@@ -75,11 +79,13 @@ class RatioCheck:
         price = None if event.price is None else parse_money(event.price)
         if event.outcome == "hired":
             self._spent += price or 0
+            if event.budget is not None and self._spent > parse_money(event.budget):
+                self._fault(f"{OVERSPENT}: hires past the budget of their time", event.agent)
         if self._result:  # A latecomer needs no cost.
             return
         if event.agent not in self._costs:
-            if self._costs and (self._header is None or event.position <= self._header.agents):
-                self._fault(_NO_COST, event.agent)
+            if self._costs:
+                self._without_cost[event.position] = event.agent
             return
         agent, cost = self._costs[event.agent]
         if event.kept:
@@ -92,7 +98,11 @@ class RatioCheck:
     def report(self, time_limit: float) -> Report:
         """The value, OPT, their ratio and every problem. With costs missing, there is no OPT."""
         header, result = self._header, self._result
-        assert result is not None
+        if result is None:
+            return Report(auction=self.auction, problems=[f"{OUT_OF_SEQUENCE}: there is no result"])
+        lacking = [agent for place, agent in self._without_cost.items() if place <= result.agents]
+        for agent in lacking:
+            self._fault(f"{MISSING}: agents that arrived with no cost", agent)
         report = Report(auction=self.auction, spent=Decimal(format_money(self._spent)))
         problems = report.problems = [
             f"{fault}: {count:,}, first {self._examples[fault]!r}"
@@ -114,11 +124,14 @@ class RatioCheck:
                 f"{len(self._parts)} of {header.parts} demand parts came",
             )
             return report
-        if _NO_COST in self._faults:
+        if lacking:
             return report
 
-        published = header.budget, header.valuation, len(self._costs)
-        if published != (result.budget, result.valuation, result.agents):
+        # A campaign's budget may have been amended since its costs were sent.
+        budget = result.budget if result.version == CAMPAIGN_VERSION else header.budget
+        sizes = result.agents, min(result.agents, result.arrived)  # It may have been closed early.
+        same_terms = (budget, header.valuation) == (result.budget, result.valuation)
+        if not same_terms or len(self._costs) not in sizes:
             problems.append(f"{MISMATCHED}: the budget, valuation or size is not the auction's")
         demand = gather_demand(header.radius, (self._parts[n] for n in sorted(self._parts)))
         report.value = value_of(header.valuation, demand, self._kept)
@@ -130,7 +143,7 @@ class RatioCheck:
         agents, costs = zip(*self._costs.values(), strict=True)
         optimum = solve(
             Market(header.valuation, agents, costs, demand),
-            parse_money(header.budget),
+            parse_money(budget),
             time_limit=time_limit if header.time_limit is None else header.time_limit,
         )
         report.opt = Bounds(lower=optimum.lower, upper=optimum.upper, exact=optimum.exact)

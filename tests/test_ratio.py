@@ -30,6 +30,25 @@ def problems(events, agents=MARKET.agents):
     return check.report(time_limit=0).problems
 
 
+def test_a_campaign_is_held_to_its_amended_budget_and_to_those_who_came_in_time():
+    amended = {"version": 2, "budget": Decimal(12)}
+    # The last to arrive is decided first, and d comes after the deadline.
+    decisions = [replace(HIRED_C, kept=True), replace(LATE, seq=2), A, B]
+    events = [replace(event, seq=seq, **amended) for seq, event in enumerate(decisions, 1)]
+    result = replace(RESULT, seq=5, arrived=4, spent=Decimal(12), value=6.0, **amended)
+    assert problems([*events, result]) == []
+    events[-1].budget = Decimal(11)
+    assert problems([*events, result]) == [
+        "overspent: hires past the budget of their time: 1, first 'b'"
+    ]
+
+
+def test_an_auction_that_was_closed_early_needs_the_costs_of_those_who_came():
+    assert problems([A, B, C, replace(RESULT, status="closed", agents=100)]) == []
+    lacking = problems([A, B, C, replace(LATE, seq=4), replace(RESULT, seq=5, agents=4, arrived=4)])
+    assert lacking == ["missing costs: agents that arrived with no cost: 1, first 'd'"]
+
+
 def test_honest_decisions_have_no_problem():
     retried = [*MARKET.agents, Agent("a", covers=("za", "a"))]
     assert problems([A, B, C, RESULT, LATE], retried) == []

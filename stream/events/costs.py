@@ -11,7 +11,10 @@ from stream.events.inputs import DemandPart, Traits
 
 
 class MarketHeader(Message):
-    """Comes first on the costs topic, and says how many `demand` and `cost` events follow."""
+    """Comes first on the costs topic, and says how many `demand` and `cost` events follow.
+
+    One that differs from an earlier one starts the set of costs again.
+    """
 
     type: Literal["market"] = "market"
     version: Version = VERSION
@@ -63,6 +66,7 @@ class Report(BaseModel):
     version: Version = VERSION
     auction: str
     seq: int = 1
+    """2 for the report on costs that came after a first report with no `opt`."""
     value: float | None = None
     spent: Decimal | None = None
     opt: Bounds | None = None

@@ -1,19 +1,24 @@
 """The oracle's work on one partition: every finished auction gets exactly one report.
 
+If that has no OPT, the first complete set of costs to come later gives exactly one more.
+
 Only offsets are held in memory. The committed offsets never pass the first record of an auction
-that has no report, so a restart finds it again.
+that awaits a report, so a restart finds it again. The reports topic says which have had theirs.
 """
 
 import asyncio
 import logging
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from stream.events.codec import encode, parse_object
+from stream.errors import InputError
+from stream.events import Report
+from stream.events.codec import decode_report, encode, parse_object
 from stream.kafka.clients.commit import Committer
 from stream.kafka.clients.reader import (
     PartitionReader,
@@ -35,7 +40,7 @@ _LAG_SECONDS = 2
 
 @dataclass
 class PendingAuction:
-    """Where the records lie of an auction that has no report yet."""
+    """Where the records lie of an auction that awaits a report."""
 
     first: dict[Topic, int] = field(default_factory=dict)
     last: dict[Topic, int] = field(default_factory=dict)
@@ -61,7 +66,11 @@ class Reporter:
             Committer(settings, "oracle", partition) as committer,
             started(Consumer(settings, auto_offset_reset="earliest")) as consumer,
         ):
-            self._reported = {r.key async for r in read_all(settings, "reports", partition)}
+            self._with_opt: set[bytes] = set()
+            self._without_opt: set[bytes] = set()
+            async for record in read_all(settings, "reports", partition):
+                with suppress(InputError):
+                    self._note_report(decode_report(record.value or b""))
             self._pending: dict[bytes, PendingAuction] = {}
             group = settings.group("oracle")
             self._read = {t: await group_offset(settings, group, t, partition) for t in _SOURCES}
@@ -93,9 +102,12 @@ class Reporter:
     def _note(self, topic: Topic, records: list[ConsumerRecord]) -> None:
         now = monotonic()
         for record in records:
-            if record.key and record.value and record.key not in self._reported:
+            if record.key and record.value and record.key not in self._with_opt:
+                is_late = record.key in self._without_opt
+                if is_late and topic != "costs":
+                    continue
                 pending = self._pending.get(record.key) or self._pending.setdefault(
-                    record.key, PendingAuction()
+                    record.key, PendingAuction(finished=is_late)
                 )
                 pending.first.setdefault(topic, record.offset)
                 pending.last[topic], pending.last_record_at = record.offset, now
@@ -104,6 +116,9 @@ class Reporter:
                 elif _is_result(record.value):
                     pending.finished = True
         self._read[topic] = records[-1].offset + 1
+
+    def _note_report(self, report: Report) -> None:
+        (self._with_opt if report.opt else self._without_opt).add(report.auction.encode())
 
     def _is_due(self, pending: PendingAuction) -> bool:
         worth_trying = "costs" in pending.first and not pending.found_incomplete
@@ -118,7 +133,13 @@ class Reporter:
         async with self.solver:
             costs, decisions = (self._values(key, topic) for topic in _SOURCES)
             report = await solve_apart(auction, costs, decisions, self.time_limit)
-        if report.opt is None and not final:
+        if key in self._without_opt:
+            report.seq = 2
+            if report.opt is None:
+                del self._pending[key]  # The next cost brings it back.
+                log.info("still no OPT", extra={"auction": auction, "cause": report.problems[0]})
+                return
+        elif report.opt is None and not final:
             pending.found_incomplete = True
             return
 
@@ -130,16 +151,20 @@ class Reporter:
             for topic, read in self._read.items()
         }
         await committer.commit({"reports": [(key, encode(report))]}, offsets)
-        self._reported.add(key)
+        self._note_report(report)
         metrics.OUTPUTS.labels("reports").inc()
         log.info("report published", extra={"auction": auction, "problems": len(report.problems)})
 
     async def _values(self, key: bytes, topic: Topic) -> AsyncIterator[bytes]:
-        pending = self._pending[key]
-        if topic not in pending.first:
+        pending, is_late = self._pending[key], key in self._without_opt
+        if topic not in pending.first and not is_late:
             return
         async with PartitionReader(self.settings, topic, self.progress.partition) as reader:
-            async for batch in reader.read(pending.first[topic], pending.last[topic] + 1):
+            if is_late:  # The offsets of its earlier records were let go with its first report.
+                start, end = await reader.bounds()
+            else:
+                start, end = pending.first[topic], pending.last[topic] + 1
+            async for batch in reader.read(start, end):
                 if values := [r.value for r in batch if r.key == key and r.value]:
                     yield b"\n".join(values)
 

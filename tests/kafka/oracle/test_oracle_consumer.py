@@ -5,7 +5,7 @@ import pytest
 
 from producers.client import Client
 from producers.generate import generate
-from producers.replay import publish_costs, replay, wait_for_report
+from producers.replay import publish_costs, read_reports, replay, wait_for_report
 from producers.wire import cost_line
 from stream.agents import Agent
 from stream.events import MarketHeader
@@ -81,3 +81,28 @@ async def test_a_restart_picks_up_unfinished_auctions_and_repeats_no_report(sett
     assert len(oracle.entries("oracle ready")) == 1
     keys = [record.key async for record in read_all(settings, "reports", 0)]
     assert keys == [b"done", b"unfinished", b"hard"]
+
+
+@pytest.mark.slow
+async def test_late_costs_give_exactly_one_more_report_across_restarts(settings, start):
+    worker, oracle = start("worker", settings), start("oracle", settings, "--patience", "0")
+    worker.wait_for("worker ready")
+    async with Client(settings) as client:
+        # It never finishes, so every restart reads all the later costs again.
+        await publish_costs(client, MARKET, MARKET.opening(10, "unfinished"))
+        opening = await run(client, "late")
+        assert (await report_on(client, "late")).opt is None
+        wrong_size = MarketHeader(auction="late", budget=10, agents=9)
+        partial = [encode(wrong_size), cost_line("late", Agent("a", 6), 0)]
+        await client.send_lines("costs", "late", partial)
+        await asyncio.to_thread(oracle.wait_for, "still no OPT")
+
+        for marker in ("first", "second"):
+            oracle.process.kill()
+            await publish_costs(client, MARKET, opening)
+            oracle = start("oracle", settings, "--patience", "0")
+            await asyncio.wait_for(wait_for_report(client, "late", with_opt=True), 90)
+            await run(client, marker)
+            await report_on(client, marker)
+        first, second = await read_reports(client, "late")
+    assert (first.seq, second.seq, second.opt.lower, second.problems) == (1, 2, 11, [])
