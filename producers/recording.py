@@ -1,12 +1,14 @@
 """Rebuilds a market from an auction that ran on Kafka."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from stream import limits
 from stream.agents import Agent
 from stream.errors import DescentError, InputError
-from stream.events import Arrival, Cost, Decision, DemandPart, Open
+from stream.events import Arrival, Cost, Decision, DemandPart, Expire, Input, Open, Response, Result
 from stream.events.codec import decode_cost
 from stream.events.inputs import gather_demand
 from stream.kafka.history.feed import Feed
@@ -19,10 +21,65 @@ from stream.money import UNIT, Money, parse_money, round_up
 @dataclass(frozen=True)
 class Recording:
     opening: Open
+    """As amended."""
     market: Market
-    """Its agents are in arrival order."""
+    """Its agents are those who had a place in the auction, in arrival order."""
     inferred: int
     """How many costs were never revealed, and stand in for the agent's answer."""
+    result: Result | None
+    start: datetime | None
+    overlaps: int
+    """How many agents arrived while an offer was open."""
+    expiries: int
+    amendments: int
+
+
+@dataclass
+class InputLog:
+    """What a recording needs of an auction's input events."""
+
+    decisions: Mapping[str, Decision]
+    opening: Open | None = None
+    start: datetime | None = None
+    parts: dict[int, DemandPart] = field(default_factory=dict)
+    agents: dict[str, Agent] = field(default_factory=dict)
+    reserves: dict[str, Money] = field(default_factory=dict)
+    times: list[datetime] = field(default_factory=list)
+    """The auction's time at each arrival, if it is known."""
+    overlapping: list[int] = field(default_factory=list)
+    """The positions of those who arrived while an offer was open."""
+    _unanswered: set[str] = field(default_factory=set)
+
+    def take(self, event: Input, appended: datetime | None) -> None:
+        if isinstance(event, Open):
+            if self.opening is None:
+                self.opening, self.start = event, event.start or appended
+        elif isinstance(event, DemandPart):
+            self.parts.setdefault(event.part, event)
+        elif isinstance(event, Response | Expire):
+            self._unanswered.discard(event.agent)
+        elif isinstance(event, Arrival) and self.opening and event.agent not in self.agents:
+            self._arrive(event, event.time if self.opening.start else appended)
+
+    def _arrive(self, event: Arrival, time: datetime | None) -> None:
+        self.agents[event.agent] = event.to_agent()
+        if before := self.times[-1] if self.times else self.start:
+            self.times.append(max(before, time or before))
+        if self._unanswered:
+            self.overlapping.append(len(self.agents))
+        decision = self.decisions.get(event.agent)
+        if event.reserve is not None:
+            self.reserves[event.agent] = round_up(event.reserve)
+        elif decision is None or decision.price is not None:
+            self._unanswered.add(event.agent)
+
+    def places(self, terms: Open, result: Result | None) -> int:
+        """How many arrivals the auction had a place for."""
+        if result:
+            return result.agents
+        if terms.deadline:
+            return sum(time <= terms.deadline for time in self.times)
+        return terms.agents or 0
 
 
 async def record(feed: Feed) -> Recording:
@@ -31,45 +88,47 @@ async def record(feed: Feed) -> Recording:
     # Decisions before inputs, so that the input which is read has every agent that they name.
     outputs = OutputReader(feed, ("decisions",), found.budget)
     decisions = [event async for event in outputs.so_far() if isinstance(event, Decision)]
-    opening = None
-    parts: dict[int, DemandPart] = {}
-    agents: dict[str, Agent] = {}
-    known: dict[str, Money] = {}
-    async for event, _ in read_inputs(feed):
-        if isinstance(event, Open):
-            opening = opening or event
-        elif isinstance(event, DemandPart):
-            parts.setdefault(event.part, event)
-        elif (
-            isinstance(event, Arrival)
-            and opening
-            and len(agents) < (opening.agents or limits.AGENTS)
-        ):
-            agents.setdefault(event.agent, event.to_agent())
-            if event.reserve is not None:
-                known.setdefault(event.agent, round_up(event.reserve))
-    if opening is None and not found.exists and not found.doubt:
+    log = InputLog({decision.agent: decision for decision in decisions})
+    async for event, appended in read_inputs(feed):
+        log.take(event, appended)
+    if log.opening is None and not found.exists and not found.doubt:
         raise InputError(f"there is no auction {auction!r}")
+
+    opening, result, ids = found.terms, outputs.check.result, list(log.agents)
     if (
         opening is None
-        or (agents and len(parts) < opening.parts)
-        or any(d.agent != agent for d, agent in zip(decisions, agents, strict=False))
-        or len(agents) < min(len(decisions), opening.agents or 0)
+        or log.opening is None
+        or (ids and len(log.parts) < opening.parts)
+        or any(ids[d.position - 1 : d.position] != [d.agent] for d in decisions)
     ):
         cause = feed.why_incomplete("input") or "its decisions do not match the input log"
         raise DescentError(f"auction {auction!r} cannot be recorded whole: {cause}")
     if outputs.doubts:
         raise DescentError(f"auction {auction!r} cannot be recorded whole: {outputs.doubts[0]}")
-    if not agents:
+    if not (ids := ids[: log.places(opening, result)]):
         raise InputError(f"no agent has arrived in auction {auction!r}")
 
-    known |= await _published_costs(feed)
+    known = log.reserves | await _published_costs(feed)
     answers = _costs_from_answers(decisions)
     unaffordable = min(parse_money(opening.budget) + 1, limits.AMOUNT * UNIT)
-    costs = [known.get(agent, answers.get(agent, unaffordable)) for agent in agents]
-    demand = gather_demand(opening.radius, [opening, *(parts[n] for n in sorted(parts))])
-    market = Market(opening.valuation, list(agents.values()), costs, demand)
-    return Recording(opening, market, inferred=len(agents.keys() - known.keys()))
+    market = Market(
+        opening.valuation,
+        [log.agents[agent] for agent in ids],
+        [known.get(agent, answers.get(agent, unaffordable)) for agent in ids],
+        gather_demand(opening.radius, [opening, *(log.parts[n] for n in sorted(log.parts))]),
+        log.times[: len(ids)] or None,
+    )
+    return Recording(
+        opening,
+        market,
+        inferred=sum(agent not in known for agent in ids),
+        result=result,
+        start=log.start,
+        overlaps=sum(position <= len(ids) for position in log.overlapping),
+        # An offer that a close ended has a reason, and no later price.
+        expiries=sum(d.outcome == "expired" and not d.reason for d in decisions),
+        amendments=len(found.amendments),
+    )
 
 
 async def _published_costs(feed: Feed) -> dict[str, Money]:

@@ -1,16 +1,17 @@
 """Plays a market through Kafka as one auction, in the order that `simulate` would use."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import aclosing, suppress
-from itertools import chain, islice
+from datetime import datetime, timedelta
+from itertools import chain, islice, repeat
 from time import monotonic
 
 from producers.client import Client, opening_events
 from producers.sellers import answer_offers
 from producers.wire import arrival_line, check_sizes, cost_line, demand_parts
 from stream.errors import DescentError
-from stream.events import Decision, MarketHeader, Open, Reject, Report, Result
+from stream.events import Clock, Close, Decision, Input, MarketHeader, Open, Reject, Report, Result
 from stream.events.codec import decode_output, decode_report, encode
 from stream.kafka.history.feed import follow
 from stream.kafka.history.output_check import OutputCheck
@@ -18,7 +19,8 @@ from stream.kafka.service.membership import cancel
 from stream.kafka.settings import OUTPUT_TOPICS
 from stream.market import Market
 from stream.money import parse_money
-from stream.simulation import arrival_order
+from stream.simulation import Order, arrival_order, arrivals, start_of
+from stream.simulation.sellers import choose_order
 
 AHEAD = 20_000
 """With live answers, the most arrivals that are sent and not yet decided."""
@@ -33,9 +35,17 @@ async def replay(
     on_decision: Callable[[Decision], object] = lambda decision: None,
     *,
     shuffle: bool = True,
+    order: Order | None = None,
     sealed: bool = False,
 ) -> Result:
-    """Run the auction to its result. If that fails, the auction is closed."""
+    """Run the auction to its result. If that fails, the auction is closed.
+
+    With a deadline, a start or the time order, the auction's clock follows the market's times.
+    """
+    order = choose_order(order, shuffle=shuffle)
+    if opening.start is None and (opening.deadline or order == "time"):
+        opening = opening.model_copy(update={"start": start_of(market, order)})
+    count, schedule = _schedule(market, opening, order)
     auction, partition = opening.auction, client.partition(opening.auction)
     # The seed that orders the arrivals is the auction's too, even when it is the default.
     setup = opening_events(opening.model_copy(update={"seed": opening.seed}), market.demand)
@@ -45,12 +55,15 @@ async def replay(
     offers_start = starts.pop("offers")
 
     lines = (
-        arrival_line(auction, market.agents[index], market.costs[index] if sealed else None)
-        for index in arrival_order(market, opening.seed, shuffle=shuffle)
+        arrival_line(auction, market.agents[index], market.costs[index] if sealed else None, time)
+        for index, time in schedule
     )
-    room = asyncio.Semaphore(AHEAD // _CHUNK)
-    await client.send(*setup)
-    helpers = [asyncio.create_task(_arrive(client, auction, lines, None if sealed else room))]
+    chunk, ahead = (1, 1) if is_one_by_one(opening) and not sealed else (_CHUNK, AHEAD)
+    room = asyncio.Semaphore(ahead // chunk)
+    ending = _ending(opening, count)
+    await client.send(*setup, *([] if count else ending))
+    arriving = _arrive(client, auction, lines, chunk, None if sealed else room)
+    helpers = [asyncio.create_task(arriving)]
     if not sealed:
         costs = {agent.id: cost for agent, cost in zip(market.agents, market.costs, strict=True)}
         helpers.append(asyncio.create_task(answer_offers(client, auction, costs, offers_start)))
@@ -65,8 +78,10 @@ async def replay(
                     check.take(event)
                     if isinstance(event, Decision):
                         on_decision(event)
-                        if event.position % _CHUNK == 0:
+                        if event.seq % chunk == 0:
                             room.release()
+                        if event.seq == count:
+                            await client.send(*ending)
                     elif isinstance(event, Result):
                         return event
                 for helper in helpers:
@@ -82,6 +97,11 @@ async def replay(
     finally:
         for helper in helpers:
             await cancel(helper)
+
+
+def is_one_by_one(opening: Open) -> bool:
+    """Whether an arrival that overtook a live answer would change a price, or a decision's time."""
+    return bool(opening.start) or opening.pricing == "instant"
 
 
 async def publish_costs(
@@ -103,19 +123,48 @@ async def publish_costs(
     await client.send_lines("costs", auction, chain(map(encode, [header, *parts]), costs))
 
 
-async def wait_for_report(client: Client, auction: str) -> Report:
-    """The oracle's report on the auction."""
+async def read_reports(client: Client, auction: str) -> list[Report]:
+    """The oracle's reports on the auction so far."""
+    return [decode_report(record.value) async for record in client.feed(auction).read("reports")]
+
+
+async def wait_for_report(client: Client, auction: str, *, with_opt: bool = False) -> Report:
+    """The oracle's first report on the auction, or its first with an OPT."""
     feed = follow(client.settings, client.partition(auction), auction, {"reports": 0})
     async with aclosing(feed) as batches:
-        while not (batch := await anext(batches)):
-            pass
-    return decode_report(batch[0])
+        while True:
+            for report in map(decode_report, await anext(batches)):
+                if report.opt or not with_opt:
+                    return report
+
+
+def _schedule(
+    market: Market, opening: Open, order: Order
+) -> tuple[int, Iterable[tuple[int, datetime | None]]]:
+    """How many agents come by the deadline, and each one's index and time."""
+    if opening.start is None:
+        indices = arrival_order(market, opening.seed, shuffle=order == "random")
+        return len(indices), zip(indices, repeat(None))
+    deadline = opening.deadline
+    in_time = [
+        (index, time)
+        for index, time in arrivals(market, opening, order)
+        if not (time and deadline and time > deadline)
+    ]
+    return len(in_time), in_time
+
+
+def _ending(opening: Open, count: int) -> list[Input]:
+    """What ends the auction once its `count` agents are decided, unless it ends by itself."""
+    if opening.deadline:
+        return [Clock(auction=opening.auction, time=opening.deadline + timedelta.resolution)]
+    return [Close(auction=opening.auction)] if count < (opening.agents or 0) else []
 
 
 async def _arrive(
-    client: Client, auction: str, lines: Iterator[bytes], room: asyncio.Semaphore | None
+    client: Client, auction: str, lines: Iterator[bytes], size: int, room: asyncio.Semaphore | None
 ) -> None:
-    while chunk := list(islice(lines, _CHUNK)):
+    while chunk := list(islice(lines, size)):
         if room:
             await room.acquire()
         await client.send_lines("input", auction, chunk)

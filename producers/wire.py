@@ -1,6 +1,7 @@
 """Turns a market into lines of JSON, and packs lines into records."""
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import Any
 
 from pydantic_core import to_json
@@ -20,10 +21,14 @@ _TRAITS = [
 ]
 
 
-def arrival_line(auction: str, agent: Agent, reserve: Money | None = None) -> bytes:
+def arrival_line(
+    auction: str, agent: Agent, reserve: Money | None = None, time: datetime | None = None
+) -> bytes:
     event = _traits("arrival", auction, agent)
     if reserve is not None:
         event["reserve"] = to_decimal(reserve)
+    if time is not None:
+        event["time"] = time
     return to_json(event)
 
 
@@ -36,7 +41,7 @@ def check_sizes(auction: str, agents: Iterable[Agent]) -> None:
     for agent in agents:
         entries = len(agent.covers) + len(agent.links) + len(agent.features) + len(agent.clauses)
         if entries > 500 or agent.data:
-            size = len(arrival_line(auction, agent)) + 40  # And room for an amount.
+            size = len(arrival_line(auction, agent)) + 80  # And room for an amount and a time.
             if size > limits.RECORD_BYTES:
                 raise InputError(
                     f"agent {agent.id!r} takes {size:,} bytes, "

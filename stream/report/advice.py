@@ -51,7 +51,11 @@ def _from_the_mechanism(trial: Trial) -> str | None:
     if runs == trial.summary.runs:
         return note
     # A note that is true of a few runs does not explain a mean.
-    return f"In {runs:,} of the runs: {note}" if 2 * runs >= trial.summary.runs else None
+    if 2 * runs >= trial.summary.runs:
+        return f"In {runs:,} of the runs: {note}"
+    # Notes that quote a run's own figures all differ.
+    most_have_one = 2 * notes.total() >= trial.summary.runs
+    return f"In one of {notes.total():,} runs with a note: {note}" if most_have_one else None
 
 
 def _bought_little(study: Study, trial: Trial) -> bool:
@@ -63,6 +67,11 @@ def _bought_little(study: Study, trial: Trial) -> bool:
 def _about_the_mechanism(study: Study, trial: Trial) -> str:
     summary, size = trial.summary, study.opt_in_vmax
     branch = next(iter(summary.branches))
+    is_capped = trial.opening.max_price or trial.opening.max_rate
+    if is_capped and branch in ("paced", "fixed-rate") and 2 * summary.spent < study.first.budget:
+        return (
+            "Under the ceiling most of the budget was left. Try a higher --max-price or --max-rate."
+        )
     if branch == "fixed-rate" and not trial.hindsight:
         if 2 * summary.spent < study.first.budget:
             return "At this rate few offers were both affordable and taken. Try another --rate."
@@ -86,7 +95,7 @@ def _about_the_mechanism(study: Study, trial: Trial) -> str:
         )
     if branch == "medium-market":
         return f"One rate, drawn at random, is held throughout, and it seldom fits. {_PACED}"
-    if not study.shuffled:
+    if study.order != "random":
         return "The file's order may have misled the mechanism. Try --order random."
     if size and size[1] < _FEW_VMAX:
         return (

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from stream.events import Outcome
+from stream.events import Open, Outcome
 from stream.money import UNIT, parse_money
 from stream.plurals import counted
 from stream.report.axes import Axis, linear, logarithmic, tick_label
-from stream.report.figures import amount, number
+from stream.report.figures import amount, number, time_unit
 from stream.report.study import Study, Trial
-from stream.report.trace import Trace
+from stream.report.trace import STRETCHES, Trace
 from stream.report.wording import describe_opt
 
 OUTCOMES: tuple[Outcome, ...] = ("hired", "declined", "expired", "skipped", "observed")
@@ -41,13 +41,14 @@ class Block(NamedTuple):
 
 @dataclass
 class Chart:
-    """A plot of one quantity against the position of arrival, in SVG coordinates."""
+    """A plot of one quantity against arrivals, offers or time, in SVG coordinates."""
 
     kind: str
     title: str
     caption: str
     across: Axis
     up: Axis
+    across_label: str = "agents arrived"
     line: str = ""
     area: str = ""
     limit: Limit | None = None
@@ -67,7 +68,7 @@ class Chart:
     def y_ticks(self) -> list[tuple[float, str]]:
         return [(self.y(tick), tick_label(tick)) for tick in self.up.ticks]
 
-    def steps(self, points: Iterable[tuple[int, float]]) -> str:
+    def steps(self, points: Iterable[tuple[float, float]]) -> str:
         """A path that holds each level until the next point, without the points that repeat it."""
         (x, level), *rest = [(self.x(position), self.y(figure)) for position, figure in points]
         path = [f"M{x:g} {level:g}"]
@@ -77,7 +78,7 @@ class Chart:
                 level = y
         return "".join(path) + f"H{x:g}"
 
-    def fill(self, totals: Sequence[tuple[int, float]]) -> None:
+    def fill(self, totals: Sequence[tuple[float, float]]) -> None:
         """Draw a running total that starts from nothing."""
         self.line = self.steps([(0, 0.0), *totals])
         self.area = f"{self.line}V{BOTTOM}Z"
@@ -89,12 +90,15 @@ def course(study: Study, trial: Trial) -> list[Chart]:
     if trace is None or not trace.stretches:
         return []
     across = linear(trial.results[0].agents, whole=True)
-    return [
+    charts = [
         _threshold(trace, across, trial.results[0].branch),
         _offers(trace, across),
         _spend(trace, across, study),
         _value(trace, across, study),
+        _spend_in_time(trace, trial.opening, study),
+        _waits(trial.waits[: trial.results[0].offers]),
     ]
+    return [chart for chart in charts if chart]
 
 
 def _threshold(trace: Trace, across: Axis, branch: str) -> Chart:
@@ -146,6 +150,38 @@ def _spend(trace: Trace, across: Axis, study: Study) -> Chart:
     chart = Chart("spend", "Spend", caption, across, linear(budget * _HEADROOM))
     chart.fill([(stretch.end, stretch.spent / UNIT) for stretch in trace.stretches])
     chart.limit = Limit(chart.y(budget), chart.y(budget), f"budget {amount(study.first.budget)}")
+    return chart
+
+
+def _spend_in_time(trace: Trace, opening: Open, study: Study) -> Chart | None:
+    if (start := opening.start) is None:
+        return None
+    points = [
+        (max(0.0, (stretch.time - start).total_seconds()), stretch.spent / UNIT)
+        for stretch in trace.stretches
+        if stretch.time
+    ]
+    length = ((opening.deadline or start) - start).total_seconds()
+    if not points or not (length := max(length, points[-1][0])):
+        return None
+    unit, seconds = time_unit(length)
+    chart = _spend(trace, linear(length / seconds), study)
+    chart.title, chart.across_label = "Spend in time", f"{unit} from the start"
+    chart.caption = "The same spend, by the auction's clock."
+    chart.fill([(at / seconds, spent) for at, spent in [*points, (length, points[-1][1])]])
+    return chart
+
+
+def _waits(waits: Sequence[float]) -> Chart | None:
+    if not waits:
+        return None
+    unit, seconds = time_unit(longest := max(waits))
+    caption = f"From arrival to offer, in {unit}." if longest else "Every offer came on arrival."
+    across, up = linear(len(waits), whole=True), linear(longest / seconds * _HEADROOM)
+    chart = Chart("waits", "Waits", caption, across, up, "offers made")
+    size = -(-len(waits) // STRETCHES)
+    points = [(at, max(waits[at : at + size]) / seconds) for at in range(0, len(waits), size)]
+    chart.fill([*points, (len(waits), points[-1][1])])
     return chart
 
 

@@ -39,3 +39,19 @@ def span(low: float, high: float, digits: int = 5, joint: str = "-") -> str:
     if number(low, digits) == number(high, digits):
         return number(low, digits)
     return number(low, digits, ROUND_FLOOR) + joint + number(high, digits, ROUND_CEILING)
+
+
+def time_unit(seconds: float) -> tuple[str, int]:
+    """The largest unit of which the time makes at least two, and its length in seconds."""
+    units = (("days", 86_400), ("hours", 3_600), ("minutes", 60))
+    return next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
+
+
+def duration(seconds: float) -> str:
+    """A length of time, to two figures.
+
+    >>> duration(0), duration(0.0312), duration(840), duration(14_400)
+    ('0 s', '0.031 s', '14 min', '4 h')
+    """
+    name, length = time_unit(seconds)
+    return f"{number(seconds / length, 2)} {'min' if name == 'minutes' else name[0]}"

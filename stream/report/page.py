@@ -52,6 +52,7 @@ def _view(study: Study) -> dict[str, Any]:
         "repeated": study.runs > 1,
         "has_opt": study.opt is not None,
         "facts": _facts(study),
+        "campaign": wording.campaign_facts(study),
         "remarks": study.remarks,
         "trials": trials,
     }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from stream.auction.campaign_terms import campaign_terms
 from stream.report.advice import advice
 from stream.report.study import Study, Trial
 
@@ -22,7 +23,7 @@ def _market(study: Study) -> dict[str, Any]:
         "budget": f"{study.first.budget:f}",
         "seed": study.seed,
         "runs": study.runs,
-        "order": "random" if study.shuffled else "file",
+        "order": study.order,
         "vmax": study.vmax,
         "opt": study.opt.model_dump() if study.opt else None,
     }
@@ -39,11 +40,13 @@ def _trial(study: Study, trial: Trial) -> dict[str, Any]:
         "offers": summary.offers,
         "hired": summary.hired,
         "kept": summary.kept,
+        "wait": summary.wait._asdict(),
         "ratio": ratio.model_dump() if ratio else None,
         "share": _range(study.share(trial)),
         "branch": next(iter(summary.branches)) if len(summary.branches) == 1 else None,
         "branches": summary.branches,
         "rate": None if rate is None else f"{rate:f}",
+        **campaign_terms(trial.opening),
         "hindsight": trial.hindsight,
         "guarantee": _guarantee(study, trial),
         "note": advice(study, trial),

@@ -1,7 +1,7 @@
 """The data behind a report: a market, its optimum, and the mechanisms that were tried on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from stream.events import Open, Result
@@ -11,6 +11,7 @@ from stream.market import Market
 from stream.mechanisms.guarantees import Applicability, Guarantee, guarantee_of
 from stream.money import Money, parse_money
 from stream.report.trace import Trace
+from stream.simulation import Order, Sellers
 from stream.valuations import VALUATIONS, Valuation
 
 
@@ -22,12 +23,14 @@ class Trial:
     results: Sequence[Result]
     trace: Trace | None = None
     """The trace of the first run, which the HTML report draws."""
+    waits: Sequence[float] = ()
+    """Each offer's seconds from arrival to offer, run after run, unless answers came at once."""
     hindsight: bool = False
     """Whether its rate was picked knowing every cost."""
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self.results)
+        return summarise(self.results, self.waits)
 
     @property
     def mechanism(self) -> str:
@@ -46,9 +49,10 @@ class Study:
     market: Market
     trials: Sequence[Trial]
     opt: Bounds | None = None
-    shuffled: bool = True
+    order: Order = "random"
     remarks: Sequence[str] = ()
     """What a reader of the HTML report should also know, such as rows that were left out."""
+    sellers: Sellers = field(default_factory=Sellers)
 
     @property
     def first(self) -> Result:
@@ -116,7 +120,7 @@ class Study:
             self.valuation,
             size,
             affordable=not self.unaffordable,
-            shuffled=self.shuffled,
+            shuffled=self.order == "random",
             whole_ticks=self.whole_ticks,
         )
 

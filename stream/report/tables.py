@@ -10,16 +10,16 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from stream.report import wording
-from stream.report.figures import amount, number
+from stream.report.figures import amount, duration, number
 from stream.report.study import Study, Trial
 from stream.report.text import plain
 
 Row = Mapping[str, str]
-Section = tuple[list[Text], list[Row]]
+Section = tuple[list[Text], Sequence[Row]]
 """Lines of heading, and the rows under them."""
 
 _GAP = "  "
-_WORDS = {"Mechanism", "Condition", "This market"}
+_WORDS = {"Mechanism", "Condition", "This market", "Auction", "Status", "Agent"}
 _PROSE_WIDTH = 100
 
 
@@ -49,6 +49,11 @@ def tabulate(studies: Sequence[Study], width: int) -> list[Text]:
     return [line for block in blocks if block for line in (Text(), *block)][1:]
 
 
+def table(rows: Sequence[Row], width: int) -> Iterator[Text]:
+    """Rows under the headings that are their keys."""
+    return _table([([], rows)], width)
+
+
 def listing(facts: Row, width: int) -> Iterator[Text]:
     """A line for each label and its text."""
     indent = max(map(len, facts)) + len(_GAP)
@@ -65,11 +70,16 @@ def _single(study: Study, trial: Trial, width: int) -> Iterator[Text]:
     facts = {
         "Market": _market(study),
         "Mechanism": f"{trial.name} ({choice})" if choice else trial.name,
+        **wording.campaign_facts(study),
         "Runs": wording.describe_runs(study),
         "Value": cells["Value"] + margin,
         "Spent": f"{cells['Spent']} of {amount(study.first.budget)}",
         "Hired": f"{cells['Hired']} of {number(summary.offers, 3)} offered{kept}",
     }
+    if "Wait" in cells:
+        facts["Wait"] = (
+            f"{cells['Wait']} for a price at the median; {duration(summary.wait.p95)} at p95"
+        )
     if opt := _opt(study):
         facts["OPT"] = opt
         bought = summary.value > 0
@@ -95,10 +105,11 @@ def _opt(study: Study) -> str | None:
 
 
 def _heading(study: Study, width: int) -> list[Text]:
-    opt = _opt(study)
+    opt, facts = _opt(study), wording.campaign_facts(study)
     return [
         *_prose(_market(study), width, "bold"),
         *(_prose(f"OPT {opt}", width) if opt else []),
+        *(line for label, fact in facts.items() for line in _prose(f"{label}: {fact}", width)),
         *_prose(wording.describe_runs(study).capitalize(), width),
     ]
 

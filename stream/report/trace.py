@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 from math import inf
 
 from stream.events import Decision, Outcome
@@ -13,11 +14,12 @@ FIRST_MOVES = 60
 
 @dataclass(slots=True)
 class Stretch:
-    """Consecutive arrivals. `spent` and `value` are the auction's totals at the last of them."""
+    """Consecutive decisions. `spent`, `value` and `time` are the auction's at the last of them."""
 
     end: int = 0
     spent: Money = 0
     value: float = 0.0
+    time: datetime | None = None
     outcomes: Counter[Outcome] = field(default_factory=Counter)
     thresholds: list[tuple[int, float]] = field(default_factory=list)
     """The first, lowest, highest and last threshold, each with its position."""
@@ -32,13 +34,15 @@ class Trace:
         """Where the threshold first changed, and to what: a close-up for when it moves often."""
         self.rises = 0
         """How often the threshold rose. In Repeated Descent, each rise is a reset."""
+        self._decided = 0
         self._threshold = inf
         self._length = -(-agents // STRETCHES)
         self._spent: Money = 0
         self._value = 0.0
 
     def add(self, decision: Decision) -> None:
-        position = decision.position
+        # Under instant pricing decisions overtake one another, so they are placed by their count.
+        position = self._decided = self._decided + 1
         if len(self.stretches) < STRETCHES and position > len(self.stretches) * self._length:
             self.stretches.append(Stretch())
         if decision.outcome == "hired" and decision.price is not None:
@@ -46,6 +50,7 @@ class Trace:
             self._value += decision.gain or 0.0
         stretch = self.stretches[-1]
         stretch.end, stretch.spent, stretch.value = position, self._spent, self._value
+        stretch.time = decision.time
         stretch.outcomes[decision.outcome] += 1
         if decision.threshold is not None and 0 < decision.threshold < inf:
             self._follow(stretch, position, decision.threshold)

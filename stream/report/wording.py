@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+from stream.auction.campaign_terms import campaign_terms, pricing_of
 from stream.events.costs import Bounds
 from stream.market import Market
 from stream.plurals import counted
-from stream.report.figures import amount, number, span
+from stream.report.figures import amount, duration, number, span
 from stream.report.study import Study, Trial
 
 ASSUMPTIONS = (
@@ -40,9 +41,23 @@ def describe_campaign(terms: Mapping[str, Any]) -> str | None:
 
 
 def describe_runs(study: Study) -> str:
-    order = "random order" if study.shuffled else "file order"
     runs = f"means of {study.runs:,} runs" if study.runs > 1 else "one run"
-    return f"{runs} in {order}, seed {study.seed}"
+    return f"{runs} in {study.order} order, seed {study.seed}"
+
+
+def campaign_facts(study: Study) -> dict[str, str]:
+    """The terms that a study's trials share and how its sellers behave, where not as usual."""
+    sellers = study.sellers
+    habits = {
+        f"{number(sellers.arrival_rate or 0)} arriving a second": sellers.arrival_rate,
+        f"answers in about {duration(sellers.answer_time)}": sellers.answer_time,
+        f"{number(100 * sellers.silent, 3)}% silent": sellers.silent,
+    }
+    facts = {
+        "Terms": describe_campaign(campaign_terms(study.trials[0].opening) | {"pricing": None}),
+        "Sellers": "; ".join(habit for habit, applies in habits.items() if applies),
+    }
+    return {label: fact for label, fact in facts.items() if fact}
 
 
 def describe_opt(opt: Bounds) -> str:
@@ -60,6 +75,11 @@ def describe_size(study: Study) -> str | None:
 
 def describe_choice(trial: Trial) -> str | None:
     """What was drawn or picked, where the mechanism's name does not say it all."""
+    pricing = "instant pricing" if pricing_of(trial.opening) == "instant" else None
+    return "; ".join(filter(None, (_describe_draw(trial), pricing))) or None
+
+
+def _describe_draw(trial: Trial) -> str | None:
     summary = trial.summary
     if trial.opening.rate is not None:
         rate = f"rate {number(trial.opening.rate, 6, ROUND_CEILING)}"
@@ -83,6 +103,8 @@ def result_cells(study: Study, trial: Trial) -> dict[str, str]:
         share, ratio = study.share(trial), study.ratio(trial)
         cells["Of OPT"] = f"{span(100 * share[0], 100 * share[1], 3)}%" if share else "-"
         cells["Ratio"] = span(ratio.low, ratio.high, 3) if ratio else "-"
+    if not study.sellers.sealed:
+        cells["Wait"] = duration(summary.wait.p50)
     return cells
 
 

@@ -3,21 +3,21 @@
 from dataclasses import replace
 from typing import Annotated
 
+from stream.auction.rules import read_rules
 from stream.cli.options.flags import flag, flag_groups
 from stream.cli.options.log import LogFlags
-from stream.cli.options.run import ReportFlags, RunFlags, runs_flag
+from stream.cli.options.run import PeopleFlags, ReportFlags, RunFlags, runs_flag
 from stream.cli.options.terms import PricingFlags, warn_outside_class
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
 from stream.cli.running.in_process import find_bounds, repeat_all
+from stream.cli.running.scenario import Scenario, read_scenario
 from stream.errors import InputError
 from stream.events import Open
 from stream.experiments import best_fixed_rate
 from stream.experiments.hindsight import SEARCH_ROUNDS
-from stream.market import Market
 from stream.mechanisms import MECHANISMS
 from stream.mechanisms.guarantees import guarantee_of
-from stream.report import Study
 from stream.valuations import VALUATIONS
 
 _FEWEST_RUNS, _USUAL_RUNS = 5, 50
@@ -27,7 +27,7 @@ _ARRIVALS_A_MECHANISM = 100_000
 @flag_groups
 def compare(
     *,
-    pricing: PricingFlags,
+    terms: PricingFlags,
     mechanism: Annotated[
         list[str] | None,
         flag(
@@ -41,6 +41,7 @@ def compare(
         runs_flag(f"Of each mechanism. By default {_USUAL_RUNS}, and fewer on a large log."),
     ] = None,
     run: RunFlags,
+    people: PeopleFlags,
     outputs: ReportFlags,
     source: LogFlags,
 ) -> None:
@@ -51,43 +52,51 @@ def compare(
     outputs.check(source)
     for name in mechanism or ():
         MECHANISMS[name]
-    log = source.read()
-    market = log.market
-    openings = _openings(market, pricing, mechanism or _fitting(market, pricing))
+    scenario = read_scenario(source, terms, run, people)
+    market, order, sellers = scenario.market, scenario.order, scenario.sellers
+    openings = _openings(scenario, terms, mechanism or _fitting(scenario, terms))
+    for opening in openings:
+        warn_outside_class(opening)
     runs = runs or max(_FEWEST_RUNS, min(_USUAL_RUNS, _ARRIVALS_A_MECHANISM // len(market.agents)))
 
     with terminal.progress("Searching for the best fixed rate", SEARCH_ROUNDS) as advance:
-        yardstick = best_fixed_rate(market, openings[0], runs, shuffle=run.shuffle, advance=advance)
-    trials = repeat_all(market, [*openings, yardstick], runs, run, traced=bool(outputs.report))
+        yardstick = best_fixed_rate(
+            market, openings[0], runs, order=order, sellers=sellers, advance=advance
+        )
+    trials = repeat_all(scenario, [*openings, yardstick], runs, traced=bool(outputs.report))
     trials[-1] = replace(trials[-1], hindsight=True)
-    opt = find_bounds(market, yardstick, run)
-    study = Study(source.title, market, trials, opt, run.shuffle, log.warnings)
+    study = scenario.study(source.title, trials, find_bounds(market, yardstick, run))
     show_results([study], json=outputs.json, report=outputs.report)
 
 
-def _fitting(market: Market, pricing: PricingFlags) -> list[str]:
-    """The mechanisms that suit the valuation. Fixed-rate is among them only if it has a rate."""
-    monotone = VALUATIONS[market.valuation].monotone
+def _fitting(scenario: Scenario, terms: PricingFlags) -> list[str]:
+    """The mechanisms that suit the valuation and the terms. Fixed-rate needs a rate."""
+    monotone = VALUATIONS[scenario.market.valuation].monotone
 
-    def fits(name: str) -> bool:
+    def suits(name: str) -> bool:
         if name == "fixed-rate":
-            return pricing.rate is not None
+            return terms.rate is not None
         guarantee = guarantee_of(name, monotone=monotone)
         return monotone or guarantee is None or not guarantee.monotone_only
 
-    return list(filter(fits, MECHANISMS.names()))
+    fitting = []
+    for opening in _openings(scenario, terms, list(filter(suits, MECHANISMS.names()))):
+        try:
+            fitting.append(read_rules(opening, opening.start).mechanism_name)
+        except InputError as error:
+            if opening.mechanism in ("paced", "fixed-rate") or not opening.is_campaign:
+                raise
+            terminal.note(f"left out: {error}")
+    return fitting
 
 
-def _openings(market: Market, pricing: PricingFlags, names: list[str]) -> list[Open]:
+def _openings(scenario: Scenario, terms: PricingFlags, names: list[str]) -> list[Open]:
     """An `open` for each mechanism. Of the built-in ones, one takes --rate and one --hedge."""
-    terms = {name: dict(pricing.terms, mechanism=name) for name in names}
+    fields = {name: dict(terms.terms, mechanism=name, **scenario.fields) for name in names}
     for term, owner in (("rate", "fixed-rate"), ("hedge", "paced")):
-        others = [name for name in terms if name != owner and name in MECHANISMS.built_in]
-        if pricing.terms[term] and len(others) == len(terms):
+        others = [name for name in fields if name != owner and name in MECHANISMS.built_in]
+        if terms.terms[term] and len(others) == len(fields):
             raise InputError(f"--{term} applies to {owner}, which is not being compared")
         for name in others:
-            del terms[name][term]
-    openings = [market.opening(**fields) for fields in terms.values()]
-    for opening in openings:
-        warn_outside_class(opening)
-    return openings
+            del fields[name][term]
+    return [scenario.market.opening(**each) for each in fields.values()]

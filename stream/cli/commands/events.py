@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from producers import recording
 from producers.client import Client
 from producers.logs import write_log
 from producers.logs.formats.files import STANDARD_STREAM
+from stream.auction.campaign_terms import pricing_of
 from stream.cli.options.cluster import AuctionFlags, ClusterFlags
 from stream.cli.options.flags import flag, flag_groups
 from stream.cli.output import terminal
@@ -19,7 +21,8 @@ from stream.events.schema import event_schema
 from stream.kafka.audit import outputs as auditing
 from stream.plurals import counted
 
-_TERMS = ("budget", "mechanism", "seed", "tick", "window", "rate", "hedge")
+_TERMS = {"budget", "mechanism", "seed", "tick", "window", "rate", "hedge"}
+_TERMS |= {"pricing", "deadline", "max_price", "max_rate"}
 
 
 @flag_groups
@@ -55,15 +58,36 @@ def record(
             f"{counted(saved.inferred, 'cost')} never came to light. Each is saved as one that "
             "gives the same answer, so other orders, other terms and OPT mean little"
         )
-    if len(saved.market.agents) < (saved.opening.agents or 0):
-        terminal.warn(
-            f"only {len(saved.market.agents):,} of the declared {saved.opening.agents:,} agents "
-            "arrived. Prices depend on that number, so a replay's will differ"
-        )
-    terms = saved.opening.model_dump(mode="json", include=set(_TERMS), exclude_none=True)
-    flags += [word for term, value in terms.items() for word in (f"--{term}", str(value))]
-    command = ["descent", "simulate", str(output), "--order", "file", *flags]
+    for cause in _unrepeatable(saved):
+        terminal.warn(f"{cause}, so a replay's prices may differ")
+    command = ["descent", "simulate", str(output), *flags, *_flags_of(saved)]
     terminal.note(f"to run it again: {shlex.join(command)}")
+
+
+def _unrepeatable(saved: recording.Recording) -> Iterator[str]:
+    """What bore on the prices, and is not in a log."""
+    opening = saved.opening
+    is_instant = pricing_of(opening) == "instant"
+    if is_instant and saved.overlaps:
+        yield f"{counted(saved.overlaps, 'agent')} came while an offer was open"
+    if opening.is_campaign and saved.expiries:
+        yield f"{counted(saved.expiries, 'offer')} expired, which a log can only give as a refusal"
+    if saved.amendments:
+        yield "the terms were amended, and the flags give only the last"
+
+
+def _flags_of(saved: recording.Recording) -> list[str]:
+    """The flags that set the auction's terms and its order."""
+    opening = saved.opening
+    terms = opening.model_dump(mode="json", include=_TERMS) | {"order": "file"}
+    if opening.deadline and saved.start:
+        terms |= {"order": "time", "start": saved.start.isoformat()}
+    if opening.traffic:
+        terms["traffic"] = ",".join(map(str, opening.traffic))
+    if opening.deadline or opening.agents != len(saved.market.agents):
+        terms["agents"] = opening.agents
+    given = {f"--{term.replace('_', '-')}": v for term, v in terms.items() if v is not None}
+    return [word for name, value in given.items() for word in (name, str(value))]
 
 
 @flag_groups

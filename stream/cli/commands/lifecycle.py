@@ -1,6 +1,8 @@
-"""`descent open` and `close`: start and end a live auction."""
+"""`descent open`, `amend` and `close`: start, change and end a live auction."""
 
+from contextlib import aclosing
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,24 +12,46 @@ from producers.logs import LogOptions
 from producers.logs.diagnostics import Diagnostics
 from producers.logs.market.demand import read_live_demand
 from producers.logs.market.valuation import valuation_from_flags
+from stream import limits
+from stream.auction.campaign_terms import campaign_terms
+from stream.auction.machine import Auction
 from stream.cli.options.cluster import AuctionFlags, ClusterFlags
 from stream.cli.options.flags import flag, flag_groups
-from stream.cli.options.terms import TermsFlags
+from stream.cli.options.terms import (
+    MaxPrice,
+    MaxRate,
+    TermsFlags,
+    campaign_flag,
+    flag_error,
+    read_amount,
+)
+from stream.cli.options.times import live_deadline, read_duration
 from stream.cli.output import terminal
 from stream.cli.running.event_loop import run_on_kafka
-from stream.cli.running.lookup import id_taken, look_up_id, require_auction, warn_without_worker
-from stream.events import Input, Open
+from stream.cli.running.lookup import (
+    find_auction,
+    id_taken,
+    look_up_id,
+    require_auction,
+    warn_without_worker,
+)
+from stream.errors import InputError
+from stream.events import Amend, Input, Open
+from stream.events.codec import explained
 from stream.events.inputs import DEFAULT_ANSWER_SECONDS
-from stream.kafka.history.lookup import Lookup, look_up
+from stream.kafka.history.lookup import Lookup, look_up, read_inputs
+from stream.report.dry_run import poor_prospect
+from stream.report.wording import describe_campaign
 
 _option = partial(flag, panel="Auction", show_default=True)
+_SAME_DURATION = timedelta(minutes=1)
+"""A deadline is counted on this machine's clock, and the start is taken from the broker's."""
 
 
 @flag_groups
 def open_auction(
     *,
     name: AuctionFlags,
-    agents: Annotated[int, _option("N", "How many agents will arrive.")],
     valuation: Annotated[
         str | None,
         _option(
@@ -44,12 +68,15 @@ def open_auction(
     cluster: ClusterFlags,
 ) -> None:
     """Open a live auction."""
+    if terms.agents is None and terms.deadline is None:
+        raise InputError("say when the auction ends: give --deadline, or --agents, or both")
     settings = cluster.settings()
     files = LogOptions(valuation=valuation, weights=weights, targets=targets, radius=radius)
     # A drawn seed is announced only once it is known to be the auction's.
     opening = replace(terms, seed=terms.terms["seed"]).open(
         auction=name.required(),
-        agents=agents,
+        agents=terms.agents,
+        deadline=live_deadline(terms.deadline),
         valuation=valuation_from_flags(files) or "additive",
         answer_seconds=answer_seconds,
     )
@@ -57,19 +84,69 @@ def open_auction(
     demand = read_live_demand(files, diagnostics)
     terminal.diagnostics(diagnostics.notes, diagnostics.warnings())
     events = opening_events(opening, demand)
+    if warning := poor_prospect(opening):
+        terminal.warn(warning)
 
-    async def send() -> int:
+    async def send() -> Open:
         async with Client(settings) as client:
-            seed = await _open(client, events, any_seed=terms.seed is None)
+            duration = read_duration(terms.deadline or "")
+            running = await _open(client, events, any_seed=terms.seed is None, duration=duration)
             await warn_without_worker(settings)
-            return seed
+            return running
 
-    seed = run_on_kafka(send())
-    if seed != opening.seed:
-        terminal.note(f"it was already open on these terms, and keeps its seed {seed}")
+    running = run_on_kafka(send())
+    seed = running.seed
+    if (seed, running.deadline) != (opening.seed, opening.deadline):
+        kept = f"seed {seed}" + (" and its deadline" if running.deadline else "")
+        terminal.note(f"it was already open on these terms, and keeps its {kept}")
     elif terms.seed is None:
         terminal.note(f"drew the seed {seed}; --seed {seed} repeats this run")
-    terminal.say(f"opened {opening.auction} with a budget of {opening.budget:f}")
+    terminal.say(f"opened {opening.auction} with {_describe(running)}")
+
+
+@flag_groups
+def amend(
+    *,
+    name: AuctionFlags,
+    budget: Annotated[
+        str | None, campaign_flag("AMOUNT", "The new total, never below what is paid and held.")
+    ] = None,
+    deadline: Annotated[
+        str | None, campaign_flag("TIME", "2030-01-31T18:00:00Z, or 7d or 90m from now.")
+    ] = None,
+    max_price: MaxPrice = None,
+    max_rate: MaxRate = None,
+    number: Annotated[
+        int | None,
+        campaign_flag("N", "Its number; by default the next.", min=1, max=limits.AMENDMENTS),
+    ] = None,
+    cluster: ClusterFlags,
+) -> None:
+    """Change a running auction's budget, deadline or ceilings. A retry never adds money twice."""
+    auction, settings = name.required(), cluster.settings()
+    if (budget, deadline, max_price, max_rate) == (None,) * 4:
+        raise InputError("say what changes: --budget, --deadline, --max-price or --max-rate")
+    with explained(flag_error):
+        amendment = Amend(
+            auction=auction,
+            number=number or 1,
+            budget=None if budget is None else read_amount("--budget", budget),
+            deadline=live_deadline(deadline),
+            max_price=None if max_price is None else read_amount("--max-price", max_price),
+            max_rate=max_rate,
+        )
+
+    async def send() -> Open | None:
+        async with Client(settings) as client:
+            if terms := (await find_auction(client.feed(auction))).terms:
+                now = datetime.now(UTC)  # Tried here first, so that a mistake publishes nothing.
+                Auction(terms, None, [], now).amend(amendment, now)
+            await warn_without_worker(settings)
+            await client.amend(auction, number=number, **amendment.changes)
+            return (await look_up(client.feed(auction))).terms
+
+    amended = run_on_kafka(send())
+    terminal.say(f"amended {auction}" + (f": it has {_describe(amended)}" if amended else ""))
 
 
 @flag_groups
@@ -92,19 +169,50 @@ def close(*, name: AuctionFlags, cluster: ClusterFlags) -> None:
     terminal.say(f"{done} {auction}")
 
 
-async def _open(client: Client, events: list[Input], *, any_seed: bool) -> int:
-    """Send an `open` and its demand parts, and return the seed that the auction runs with."""
+def _describe(terms: Open) -> str:
+    phrases = f"a budget of {terms.budget:f}", describe_campaign(campaign_terms(terms))
+    return "; ".join(filter(None, phrases))
+
+
+async def _open(
+    client: Client, events: list[Input], *, any_seed: bool, duration: timedelta | None
+) -> Open:
+    """Send an `open` and its demand parts, and return the `open` that the auction runs with.
+
+    A repeat draws another seed, and counts its `duration` from a later time, yet is only a retry.
+    """
     opening, *parts = events
     assert isinstance(opening, Open)
 
-    def seed_of(found: Lookup) -> int:
+    async def first_opening() -> Open:
+        found = await look_up_id(client, opening.auction)
         if not found.exists:
-            return opening.seed
-        if found.opening and found.is_repeated_by(opening, any_seed=any_seed):
-            return found.opening.seed
+            return opening
+        retry = opening
+        if duration and await _lasts(client, found, duration):
+            assert found.opening is not None
+            retry = opening.model_copy(update={"deadline": found.opening.deadline})
+        if found.opening and (
+            found.is_repeated_by(opening, any_seed=any_seed)
+            or found.is_repeated_by(retry, any_seed=any_seed)
+        ):
+            return found.opening
         raise id_taken(opening.auction)
 
-    # The same terms again are a retry, which may have demand parts still to deliver.
-    before = await look_up_id(client, opening.auction)
-    await client.send(opening.model_copy(update={"seed": seed_of(before)}), *parts)
-    return seed_of(await look_up_id(client, opening.auction))  # Another may have come first.
+    # A retry may have demand parts still to deliver.
+    first = await first_opening()
+    await client.send(
+        opening.model_copy(update={"seed": first.seed, "deadline": first.deadline}), *parts
+    )
+    return await first_opening()  # Another may have come first.
+
+
+async def _lasts(client: Client, found: Lookup, duration: timedelta) -> bool:
+    """Whether the auction was opened with a deadline this far ahead."""
+    if not (found.opening and found.opening.deadline):
+        return False
+    async with aclosing(read_inputs(client.feed(found.opening.auction))) as inputs:
+        async for event, opened in inputs:
+            if isinstance(event, Open) and opened:
+                return abs(found.opening.deadline - opened - duration) <= _SAME_DURATION
+    return False

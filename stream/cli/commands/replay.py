@@ -5,12 +5,12 @@ from contextlib import nullcontext
 from typing import Annotated, Literal
 
 from producers.client import opening_events
-from producers.replay import publish_costs
+from producers.replay import is_one_by_one, publish_costs
 from producers.wire import check_sizes
 from stream.cli.options.cluster import ClusterFlags
 from stream.cli.options.flags import flag_groups
 from stream.cli.options.log import LogFlags
-from stream.cli.options.run import OutputFlags, RunFlags, run_option
+from stream.cli.options.run import OutputFlags, PeopleFlags, RunFlags, run_option
 from stream.cli.options.terms import TermsFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
@@ -19,8 +19,9 @@ from stream.cli.running.in_process import find_bounds
 from stream.cli.running.lookup import refuse_taken_id
 from stream.cli.running.on_kafka import ANSWER_SECONDS, ask_oracle, connected, run_trial
 from stream.cli.running.private_pipeline import Pipeline, private_pipeline
+from stream.cli.running.scenario import read_scenario
 from stream.events.costs import Bounds
-from stream.report import Study, Trial
+from stream.report import Trial
 
 
 @flag_groups
@@ -28,13 +29,13 @@ def replay(
     *,
     terms: TermsFlags,
     answers: Annotated[
-        Literal["live", "sealed"],
+        Literal["live", "sealed"] | None,
         run_option(
             "live|sealed",
-            "Whether sellers answer each offer, or send a sealed reserve as they arrive.",
-            show_default=True,
+            "Whether sellers answer each offer, or send a sealed reserve as they arrive. "
+            "By default live, but sealed with a log's times or instant pricing.",
         ),
-    ] = "live",
+    ] = None,
     auction: Annotated[str | None, run_option("ID", "A new one by default.")] = None,
     run: RunFlags,
     outputs: OutputFlags,
@@ -47,10 +48,11 @@ def replay(
     """
     outputs.check(source)
     settings = cluster.settings()
-    log = source.read()
-    market = log.market
+    scenario = read_scenario(source, terms, run, PeopleFlags(answer_seconds=ANSWER_SECONDS))
+    market = scenario.market
     name = auction or f"replay-{secrets.token_hex(6)}"
-    opening = terms.opening(market, name, answer_seconds=ANSWER_SECONDS)
+    opening = terms.opening(market, name, **scenario.fields)
+    answers = answers or ("sealed" if is_one_by_one(opening) else "live")
     opening_events(opening, market.demand)  # These two find bad input before Kafka is started.
     check_sizes(name, market.agents)
 
@@ -63,9 +65,8 @@ def replay(
             trial = await run_trial(
                 pipeline,
                 client,
-                market,
+                scenario,
                 opening,
-                shuffle=run.shuffle,
                 sealed=answers == "sealed",
                 decisions=outputs.decisions,
             )
@@ -82,5 +83,5 @@ def replay(
     if opt is None and not run.no_opt:
         terminal.note("no oracle gave OPT, so it is worked out here")
         opt = find_bounds(market, opening, run)
-    study = Study(source.title, market, [trial], opt, run.shuffle, log.warnings)
+    study = scenario.study(source.title, [trial], opt)
     show_results([study], json=outputs.json, report=outputs.report)

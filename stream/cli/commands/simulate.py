@@ -4,12 +4,12 @@ from typing import Annotated
 
 from stream.cli.options.flags import flag_groups
 from stream.cli.options.log import LogFlags
-from stream.cli.options.run import OutputFlags, RunFlags, runs_flag
+from stream.cli.options.run import OutputFlags, PeopleFlags, RunFlags, runs_flag
 from stream.cli.options.terms import TermsFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import show_results
 from stream.cli.running.in_process import find_bounds, play_once, repeat_all
-from stream.report import Study
+from stream.cli.running.scenario import read_scenario
 
 
 @flag_groups
@@ -18,6 +18,7 @@ def simulate(
     terms: TermsFlags,
     runs: Annotated[int, runs_flag("Repeat over this many orders and draws, on all cores.")] = 1,
     run: RunFlags,
+    people: PeopleFlags,
     outputs: OutputFlags,
     source: LogFlags,
 ) -> None:
@@ -26,16 +27,15 @@ def simulate(
     Each agent accepts a price that covers its cost. The prices are those that Kafka's worker makes.
     """
     outputs.check(source)
-    log = source.read()
-    market = log.market
-    opening = terms.opening(market)
+    scenario = read_scenario(source, terms, run, people)
+    opening = terms.opening(scenario.market, **scenario.fields)
     if runs == 1:
-        trials = [play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)]
+        trials = [play_once(scenario, opening, outputs.decisions)]
     else:
-        trials = repeat_all(market, [opening], runs, run, traced=bool(outputs.report))
+        trials = repeat_all(scenario, [opening], runs, traced=bool(outputs.report))
         if outputs.decisions:
-            play_once(market, opening, shuffle=run.shuffle, decisions=outputs.decisions)
+            play_once(scenario, opening, outputs.decisions)
             terminal.note(f"{outputs.decisions} holds the decisions of the first run")
-    opt = find_bounds(market, opening, run)
-    study = Study(source.title, market, trials, opt, run.shuffle, log.warnings)
+    opt = find_bounds(scenario.market, opening, run)
+    study = scenario.study(source.title, trials, opt)
     show_results([study], json=outputs.json, report=outputs.report)

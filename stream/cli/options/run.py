@@ -1,18 +1,21 @@
 """The flags for how a log is played and compared with OPT, and for where the results go."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import isfinite
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from stream.cli.options.flags import flag
 from stream.cli.options.log import LogFlags
 from stream.cli.output.files import check_outputs
 from stream.errors import InputError
+from stream.events.inputs import DEFAULT_ANSWER_SECONDS
+from stream.simulation import Order, Sellers
 
 MOST_RUNS = 100_000
 run_option = partial(flag, panel="Run")
+_people = partial(flag, panel="Simulated people")
 _output = partial(flag, panel="Output")
 runs_flag = partial(run_option, "N", min=1, max=MOST_RUNS)
 
@@ -37,15 +40,36 @@ Json = Annotated[bool, _output(None, "Print one JSON object.", "--json")]
 @dataclass(frozen=True)
 class RunFlags:
     order: Annotated[
-        Literal["random", "file"],
-        run_option("random|file", "The order of arrival; random by default."),
+        Order,
+        run_option(
+            "random|file|time", "The order of arrival; random by default. time is the log's own."
+        ),
     ] = "random"
+    start: Annotated[
+        str | None,
+        run_option("TIME", "When the auction starts; by default, at the first row's time."),
+    ] = None
     no_opt: Annotated[bool, run_option(None, "Skip OPT and the ratio.", "--no-opt")] = False
     time_limit: TimeLimit = None
 
-    @property
-    def shuffle(self) -> bool:
-        return self.order == "random"
+
+@dataclass(frozen=True)
+class PeopleFlags:
+    arrival_rate: Annotated[
+        float | None, _people("PER_SECOND", "Random arrival times, for a log with none.")
+    ] = None
+    answer_time: Annotated[
+        float, _people("SECONDS", "The median time to answer, which is log-normal; 0 by default.")
+    ] = 0
+    silent: Annotated[float, _people("SHARE", "The share who never answer, such as 0.1.")] = 0
+    answer_seconds: Annotated[
+        float,
+        _people("SECONDS", f"How long an offer stays open; {DEFAULT_ANSWER_SECONDS:g} by default."),
+    ] = DEFAULT_ANSWER_SECONDS
+
+    @cached_property
+    def sellers(self) -> Sellers:
+        return Sellers(self.arrival_rate, self.answer_time, self.silent)
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from stream import draws
 from stream.auction.rules import read_rules
 from stream.cli.options.flags import flag
+from stream.cli.options.times import read_deadline
 from stream.cli.output import terminal
 from stream.errors import InputError
 from stream.events import Open
@@ -20,16 +22,22 @@ from stream.mechanisms.guarantees import guarantee_of
 from stream.money import Money, parse_money
 
 _flag = partial(flag, panel="Terms")
+campaign_flag = partial(flag, panel="Campaign")
+_ANY_START = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 Budget = Annotated[str, _flag("AMOUNT", "The most that may be paid in all, such as 2500.50.")]
+MaxPrice = Annotated[str | None, campaign_flag("AMOUNT", "No offer is above this.")]
+MaxRate = Annotated[
+    str | None, campaign_flag("AMOUNT", "No offer is above this times the agent's marginal value.")
+]
 
 
 def read_budget(text: str) -> Money:
-    return parse_money(_amount("--budget", text))
+    return parse_money(read_amount("--budget", text))
 
 
-def _amount(name: str, text: str) -> Decimal:
+def read_amount(name: str, text: str) -> Decimal:
     try:
         money = parse_money(text)
     except InputError as error:
@@ -40,11 +48,32 @@ def _amount(name: str, text: str) -> Decimal:
     return Decimal(text)
 
 
+def _traffic(text: str) -> list[float]:
+    try:
+        return [float(weight) for weight in re.split(r"\s*,\s*|\s+", text.strip("[] "))]
+    except ValueError:
+        raise InputError(f"--traffic is a list of weights such as 5,2,1,1, not {text!r}") from None
+
+
+def flag_error(fault: str) -> InputError:
+    """A fault that opens with a field's name, as the fault of its flag."""
+    name, _, cause = fault.partition(":")
+    return InputError(f"--{name.partition('.')[0].replace('_', '-')}:{cause}")
+
+
 @dataclass(frozen=True)
 class PricingFlags:
     """The terms apart from the mechanism. Each is checked at once, before any log is read."""
 
     budget: Budget
+    agents: Annotated[
+        int | None,
+        _flag(
+            "N",
+            "How many agents will arrive; for a log, its rows by default. "
+            "With a deadline it is optional, and only an estimate.",
+        ),
+    ] = None
     seed: Annotated[
         int | None, _flag("N", "Fixes the order and every draw. Drawn and printed when absent.")
     ] = None
@@ -61,23 +90,63 @@ class PricingFlags:
         float,
         _flag("P", "For paced: the chance of running the paper's mixture, which has a guarantee."),
     ] = 0.0
+    deadline: Annotated[
+        str | None,
+        campaign_flag(
+            "TIME",
+            "When it closes by itself: 2030-01-31T18:00:00Z, or 7d or 90m from the start. "
+            "For a log, end is the last row's time.",
+        ),
+    ] = None
+    pricing: Annotated[
+        Literal["sequential", "instant"] | None,
+        campaign_flag(
+            "sequential|instant",
+            "Whether a price may wait for earlier answers. "
+            "With a deadline it is instant, if the mechanism allows.",
+        ),
+    ] = None
+    traffic: Annotated[
+        str | None,
+        campaign_flag("WEIGHTS", "Relative arrivals in equal slices of the time, such as 5,2,1,1."),
+    ] = None
+    max_price: MaxPrice = None
+    max_rate: MaxRate = None
 
     def __post_init__(self) -> None:
-        with explained(lambda fault: InputError(f"--{fault}")):
-            Open(auction="auction", agents=1, **self.terms)
+        if self.deadline not in (None, "end"):
+            read_deadline(self.deadline, _ANY_START, needs_zone=False)
+        self._sample_opening()
         read_rules(Open(auction="auction", agents=1, budget=self.budget, tick=self.tick))
 
     @cached_property
     def terms(self) -> dict[str, Any]:
         """The terms as fields of `Open`. An absent seed is drawn once."""
         return {
-            "budget": _amount("--budget", self.budget),
+            "budget": read_amount("--budget", self.budget),
             "seed": draws.new_seed() if self.seed is None else self.seed,
-            "tick": _amount("--tick", self.tick),
+            "tick": read_amount("--tick", self.tick),
             "window": self.window,
             "rate": self.rate,
             "hedge": self.hedge,
+            "pricing": self.pricing,
+            "traffic": None if self.traffic is None else _traffic(self.traffic),
+            "max_price": None
+            if self.max_price is None
+            else read_amount("--max-price", self.max_price),
+            "max_rate": self.max_rate,
         }
+
+    def _sample_opening(self, mechanism: str | None = None) -> Open:
+        """These terms, with stand-ins for those that hang on a log or on the time."""
+        with explained(flag_error):
+            return Open(
+                auction="auction",
+                agents=1 if self.agents is None else self.agents,
+                mechanism=mechanism,
+                deadline=_ANY_START + timedelta(days=1) if self.deadline else None,
+                **self.terms,
+            )
 
 
 @dataclass(frozen=True)
@@ -87,14 +156,15 @@ class TermsFlags(PricingFlags):
         _flag(
             "NAME",
             f"{', '.join(MECHANISMS.built_in)} or a plug-in. "
-            "By default red for a monotone valuation, and nm-red for the others.",
+            "By default paced with a deadline or instant pricing; "
+            "else red for a monotone valuation, and nm-red for the others.",
         ),
     ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.mechanism in MECHANISMS.built_in:  # A plug-in's rules may hang on the market.
-            read_rules(Open(auction="auction", agents=1, mechanism=self.mechanism, **self.terms))
+            read_rules(self._sample_opening(self.mechanism), _ANY_START)
         elif self.mechanism is not None:
             MECHANISMS[self.mechanism]
         elif self.rate is not None:
@@ -103,10 +173,9 @@ class TermsFlags(PricingFlags):
             raise InputError("--hedge goes with --mechanism paced")
 
     def opening(self, market: Market, auction: str = "auction", **fields: Any) -> Open:
-        """The checked `open` event for a market. `fields` are further fields of `Open`."""
+        """The checked `open` event for a market. `fields` give at least `agents`."""
         return self.open(
             auction=auction,
-            agents=len(market.agents),
             valuation=market.valuation,
             radius=market.demand.radius,
             **fields,
@@ -124,7 +193,7 @@ class TermsFlags(PricingFlags):
 
 def warn_outside_class(opening: Open) -> None:
     """Warn if no guarantee covers the valuation. Raise if the terms do not go together."""
-    rules = read_rules(opening)
+    rules = read_rules(opening, opening.start or datetime.now(UTC))
     name, valuation = rules.mechanism_name, rules.valuation
     guarantee = guarantee_of(name, monotone=valuation.monotone, hedge=opening.hedge)
     if guarantee and (objection := guarantee.objection(valuation)):

@@ -11,7 +11,7 @@ from typing import IO
 from producers.logs import formula_safe
 from stream.cli.output import terminal
 from stream.cli.output.files import writing
-from stream.events import Decision, Open
+from stream.events import Decision
 from stream.report import Study, Trace
 from stream.report.advice import advice
 from stream.report.records import record
@@ -23,38 +23,48 @@ _KEPT = {True: "true", False: "false", None: ""}
 
 
 class Recorder:
-    """Adds each decision, in order, to the trace and the CSV file. It keeps none in memory."""
+    """Adds each decision to the trace, and to the CSV file in arrival order."""
 
     def __init__(self, agents: int, file: IO[str] | None) -> None:
         self.trace = Trace(agents)
         self._file = file
+        self._written = 0
+        self._early: dict[int, Decision] = {}
+        """The decisions that came before that of an earlier arrival, by position."""
         if file:
             file.write(_HEADER)
 
     def add(self, decision: Decision) -> None:
         self.trace.add(decision)
         if self._file:
-            price = "" if decision.price is None else f"{decision.price:f}"
-            self._file.write(
-                f"{decision.position},{_cell(decision.agent)},{decision.outcome},{price},"
-                f"{_KEPT[decision.kept]},{decision.track or ''},{_cell(decision.reason or '')}\n"
-            )
+            self._early[decision.position] = decision
+            while ready := self._early.pop(self._written + 1, None):
+                self._file.write(_row(ready))
+                self._written += 1
 
 
-def _cell(text: str) -> str:
+def _row(decision: Decision) -> str:
+    price = "" if decision.price is None else f"{decision.price:f}"
+    return (
+        f"{decision.position},{csv_cell(decision.agent)},{decision.outcome},{price},"
+        f"{_KEPT[decision.kept]},{decision.track or ''},{csv_cell(decision.reason or '')}\n"
+    )
+
+
+def csv_cell(text: str) -> str:
     """Text as a CSV cell. Unlike `csv` it quotes tabs, at which a spreadsheet may split."""
     text = formula_safe(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 @contextmanager
-def recording(opening: Open, decisions: Path | None = None) -> Iterator[Recorder]:
+def recording(agents: int, decisions: Path | None = None) -> Iterator[Recorder]:
     """Yield a `Recorder`. Its CSV file is written only if the block ends without an error."""
     if decisions is None:
-        yield Recorder(opening.agents or 0, None)
+        yield Recorder(agents, None)
         return
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
-        yield Recorder(opening.agents or 0, spool)
+        yield Recorder(agents, spool)
         spool.seek(0)
         with writing(decisions) as file:
             shutil.copyfileobj(spool, file)

@@ -6,6 +6,7 @@ from pathlib import Path
 from stream.cli.options.run import RunFlags
 from stream.cli.output import terminal
 from stream.cli.output.results import recording
+from stream.cli.running.scenario import Scenario
 from stream.events import Decision, Open
 from stream.events.costs import Bounds
 from stream.experiments import repeat_each
@@ -16,32 +17,41 @@ from stream.report import Trial
 from stream.simulation import play
 
 
-def play_once(
-    market: Market, opening: Open, *, shuffle: bool = True, decisions: Path | None = None
-) -> Trial:
+def play_once(scenario: Scenario, opening: Open, decisions: Path | None = None) -> Trial:
     """One run in process, with its trace."""
+    market, sellers = scenario.market, scenario.sellers
     results = []
+    waits: list[float] = []
     with (
-        recording(opening, decisions) as recorder,
-        terminal.progress("Simulating", opening.agents) as advance,
+        recording(len(market.agents), decisions) as recorder,
+        terminal.progress("Simulating", len(market.agents)) as advance,
     ):
-        for event in play(market, opening, shuffle=shuffle):
+        for event in play(market, opening, order=scenario.order, sellers=sellers, waits=waits):
             if isinstance(event, Decision):
                 recorder.add(event)
                 advance()
             else:
                 results.append(event)
-    return Trial(opening, results, recorder.trace)
+    return Trial(opening, results, recorder.trace, () if sellers.sealed else waits)
 
 
 def repeat_all(
-    market: Market, openings: Sequence[Open], runs: int, run: RunFlags, *, traced: bool
+    scenario: Scenario, openings: Sequence[Open], runs: int, *, traced: bool
 ) -> list[Trial]:
     """A trial for each opening. If `traced`, each first run is played again for its trace."""
+    waits: list[list[float]] = [[] for _ in openings]
     with terminal.progress("Simulating", runs * len(openings)) as advance:
-        repeats = repeat_each(market, openings, runs, shuffle=run.shuffle, advance=advance)
-    traces = [play_once(market, o, shuffle=run.shuffle).trace if traced else None for o in openings]
-    return list(map(Trial, openings, repeats, traces))
+        repeats = repeat_each(
+            scenario.market,
+            openings,
+            runs,
+            order=scenario.order,
+            sellers=scenario.sellers,
+            waits=waits,
+            advance=advance,
+        )
+    traces = [play_once(scenario, opening).trace if traced else None for opening in openings]
+    return list(map(Trial, openings, repeats, traces, waits))
 
 
 def find_optimum(market: Market, budget: Money, time_limit: float | None) -> Optimum:

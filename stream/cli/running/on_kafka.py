@@ -8,16 +8,17 @@ from time import monotonic
 
 from producers.client import Client
 from producers.replay import replay, wait_for_report
+from producers.sellers import run_in_real_time
 from stream.cli.output import terminal
 from stream.cli.output.results import recording
 from stream.cli.running.private_pipeline import Pipeline
+from stream.cli.running.scenario import Scenario
 from stream.errors import DescentError
 from stream.events import Decision, Open
 from stream.events.costs import Bounds
 from stream.kafka.clients.cluster import check_connection, is_running
 from stream.kafka.service.membership import cancel
 from stream.kafka.settings import Role
-from stream.market import Market
 from stream.report import Trial
 
 # Simulated sellers always answer. An expiry could only make the result hang on a slow machine.
@@ -47,24 +48,28 @@ async def connected(pipeline: Pipeline) -> AsyncIterator[Client]:
 async def run_trial(
     pipeline: Pipeline,
     client: Client,
-    market: Market,
+    scenario: Scenario,
     opening: Open,
     *,
-    shuffle: bool = True,
     sealed: bool = False,
     decisions: Path | None = None,
 ) -> Trial:
-    label = f"Running {opening.mechanism or 'the auction'}"
+    """One run through Kafka. Sellers who are slow or silent take real time."""
+    market, label = scenario.market, f"Running {opening.mechanism or 'the auction'}"
+    waits: list[float] = []
     with (
-        recording(opening, decisions) as recorder,
-        terminal.progress(label, opening.agents) as advance,
+        recording(len(market.agents), decisions) as recorder,
+        terminal.progress(label, len(market.agents)) as advance,
     ):
 
         def take(decision: Decision) -> None:
             recorder.add(decision)
             advance()
 
-        run = replay(client, market, opening, take, shuffle=shuffle, sealed=sealed)
+        if scenario.sellers.sealed:
+            run = replay(client, market, opening, take, order=scenario.order, sealed=sealed)
+        else:
+            run = run_in_real_time(client, market, opening, scenario.sellers, take, waits)
         task = asyncio.create_task(run)
         try:
             while not (await asyncio.wait([task], timeout=0.5))[0]:
@@ -72,10 +77,11 @@ async def run_trial(
             result = task.result()
         finally:
             await cancel(task)
-        if result.status != "complete":
+        falls_short = not opening.deadline and result.agents > result.arrived == len(market.agents)
+        if result.status != ("closed" if falls_short else "complete"):
             cause = result.note if result.status == "failed" else "by a close event"
             raise DescentError(f"the auction {result.status} early: {cause}")
-    return Trial(opening, [result], recorder.trace)
+    return Trial(opening, [result], recorder.trace, waits)
 
 
 async def ask_oracle(pipeline: Pipeline, client: Client, opening: Open) -> Bounds | None:

@@ -1,14 +1,12 @@
 """An auction's running totals, and the JSON object that tells where it stands."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
 from decimal import Decimal
 from typing import Any, get_args
 
-from stream.auction.rules import mechanism_name, read_rules
-from stream.errors import InputError
+from stream.auction.campaign_terms import campaign_terms
+from stream.auction.rules import mechanism_name
 from stream.events import Decision, Offer, Open, Outcome, Output, Reject, Result
 from stream.money import Money, format_money, parse_money
 
@@ -86,21 +84,3 @@ class Totals:
             "note": result.note if result else None,
             **campaign_terms(self.opening),
         }
-
-
-def campaign_terms(opening: Open | None) -> dict[str, Any]:
-    """The terms that make a campaign, as JSON. Each is null if it is not set, or not known."""
-    keys = ("pricing", "deadline", "traffic", "max_price", "max_rate")
-    if opening is None:
-        return dict.fromkeys(keys)
-    terms = opening.model_dump(mode="json", include=set(keys)) | {"pricing": _pricing(opening)}
-    return {key: terms.get(key) for key in keys}
-
-
-def _pricing(opening: Open) -> str | None:
-    if opening.pricing or not opening.deadline:
-        return opening.pricing or "sequential"
-    with suppress(InputError):  # A plug-in may be installed for the workers alone.
-        rules = read_rules(opening, opening.deadline - timedelta(days=1))  # Any start will do.
-        return "instant" if rules.terms.instant else "sequential"
-    return None

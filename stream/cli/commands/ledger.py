@@ -1,0 +1,110 @@
+"""`descent list` and `hires`: a cluster's auctions, and who is owed what in one of them."""
+
+import sys
+from typing import Annotated, Any
+
+from producers.client import Client
+from stream.cli.options.cluster import AuctionFlags, ClusterFlags
+from stream.cli.options.flags import flag, flag_groups
+from stream.cli.options.run import Json
+from stream.cli.output import terminal
+from stream.cli.output.results import csv_cell
+from stream.cli.running.event_loop import run_on_kafka
+from stream.cli.running.lookup import find_auction
+from stream.errors import DescentError, InputError
+from stream.events import Decision
+from stream.kafka.clients.cluster import check_connection
+from stream.kafka.history.listing import ListedAuction, list_auctions
+from stream.kafka.history.output_check import OutputCheck
+from stream.kafka.history.outputs import OutputReader
+from stream.money import format_money
+from stream.plurals import counted
+from stream.report import plain
+from stream.report.figures import number
+from stream.report.tables import table
+
+
+@flag_groups
+def list_all(*, json: Json = False, cluster: ClusterFlags) -> None:
+    """List the auctions on a cluster, the oldest first."""
+    settings = cluster.settings()
+
+    async def read() -> tuple[list[ListedAuction], list[str]]:
+        await check_connection(settings)
+        return await list_auctions(settings)
+
+    with terminal.progress("Reading the topics"):
+        auctions, doubts = run_on_kafka(read())
+    records = [auction.record() for auction in auctions]
+    if json:
+        terminal.show_json({"auctions": records})
+    elif records:
+        terminal.show(table(list(map(_auction_row, records)), terminal.width()))
+    else:
+        terminal.note(f"there is no auction in {settings.topic('input')}")
+    if doubts:
+        terminal.warn(f"this list may be incomplete: {doubts[0]}")
+    for auction in auctions:
+        if auction.problem:
+            terminal.warn(auction.problem)
+
+
+@flag_groups
+def hires(
+    *,
+    name: AuctionFlags,
+    json: Json = False,
+    csv: Annotated[
+        bool, flag(None, "Print CSV: agent and price.", "--csv", panel="Output")
+    ] = False,
+    cluster: ClusterFlags,
+) -> None:
+    """Show who is owed what. Nothing is shown unless the decisions pass their check."""
+    if json and csv:
+        raise InputError("--json and --csv are two forms of the list; give one")
+    auction, settings = name.required(), cluster.settings()
+
+    async def read() -> tuple[list[Decision], OutputCheck]:
+        async with Client(settings) as client:
+            found = await find_auction(feed := client.feed(auction))
+            outputs = OutputReader(feed, ("decisions",), found.budget)
+            events = outputs.so_far()
+            hired = [e async for e in events if isinstance(e, Decision) and e.outcome == "hired"]
+        if outputs.doubts:
+            raise DescentError(f"the hires of {auction!r} cannot be read: {outputs.doubts[0]}")
+        if not outputs.check.result and (hidden := feed.open_transactions.get("decisions")):
+            terminal.warn(hidden)
+        return hired, outputs.check
+
+    with terminal.progress("Reading the decisions"):
+        hired, check = run_on_kafka(read())
+    owed = [{"agent": hire.agent, "price": f"{hire.price:f}"} for hire in hired]
+    spent = format_money(check.spent)
+    if json:
+        status = check.result.status if check.result else "open"
+        terminal.show_json({"auction": auction, "status": status, "spent": spent, "hires": owed})
+    elif csv:
+        shown = plain if sys.stdout.isatty() else str  # A file keeps each id as it is.
+        sys.stdout.write("agent,price\n")
+        sys.stdout.writelines(f"{csv_cell(shown(o['agent']))},{o['price']}\n" for o in owed)
+    else:
+        if owed:
+            rows = [{"Agent": o["agent"], "Price": o["price"]} for o in owed]
+            terminal.show(table(rows, terminal.width()))
+        terminal.say(f"{spent} is owed to {counted(len(owed), 'agent')}")
+    if not check.result:
+        terminal.note(f"{auction} is still open, so more may be hired")
+
+
+def _auction_row(record: dict[str, Any]) -> dict[str, str]:
+    deadline = record["deadline"]
+    cells = {
+        "Auction": record["auction"],
+        "Status": record["status"],
+        "Mechanism": record["mechanism"],
+        "Hired": None if record["hired"] is None else number(record["hired"]),
+        "Spent": record["spent"],
+        "Budget": record["budget"],
+        "Deadline": deadline and f"{deadline[:16]}Z",
+    }
+    return {column: cell or "-" for column, cell in cells.items()}
