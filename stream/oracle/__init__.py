@@ -1,5 +1,6 @@
 """The offline optimum: a set within budget, its value, and a proven upper bound."""
 
+import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -28,7 +29,8 @@ def solve(market: Market, budget: str | Decimal | Money, *, time_limit: float = 
     A budget as text or a `Decimal` is in units of money, as in an `Open`. An `int` is millionths.
 
     Reading the market, one greedy pass and a cheap bound always run, so that even a limit of 0 has
-    an answer. Everything else stops after `time_limit` seconds, or when the bounds meet.
+    an answer. If they alone look like outlasting any other limit, a `RuntimeWarning` says so at
+    once. Everything else stops after `time_limit` seconds, or when the bounds meet.
 
     >>> from stream.agents import Agent
     >>> from stream.market import Market
@@ -37,9 +39,16 @@ def solve(market: Market, budget: str | Decimal | Money, *, time_limit: float = 
     Optimum(lower=10.0, upper=10.0, exact=True, chosen=('b', 'c'))
     """
     deadline = Deadline.after(time_limit)
-    from stream.oracle.routes import bracket_market  # NumPy is slow to import.
+    from stream.oracle.routes import bracket_market, first_answer_seconds  # NumPy is slow to load.
 
     money = parse_money(budget) if isinstance(budget, str | Decimal) else budget
+    if time_limit and (seconds := first_answer_seconds(market, money)) > time_limit:
+        warnings.warn(
+            f"the time limit of {time_limit:g} s cannot be kept: the first bounds on OPT for "
+            f"{len(market.agents):,} agents take about {seconds:,.1f} s or more",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     agents, bracket = bracket_market(market, money, deadline)
     return Optimum(
         lower=bracket.lower,

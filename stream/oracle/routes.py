@@ -1,7 +1,9 @@
 """Sends a market to the method that suits its valuation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
+from time import thread_time
 
 import numpy as np
 
@@ -22,6 +24,10 @@ from stream.oracle.models.incidence import table_of
 from stream.oracle.models.protocol import Model
 from stream.oracle.stages import bracket_model
 from stream.oracle.xos import bracket_xos
+from stream.valuations import VALUATIONS
+
+_SAMPLE_AGENTS = 10_000
+_LEAST_STRIDE = 10
 
 
 def bracket_market(
@@ -41,6 +47,25 @@ def bracket_market(
     if model is None:
         return agents, bracket_black_box(market, agents, knapsack, deadline)
     return agents, bracket_model(model, knapsack, deadline)
+
+
+def first_answer_seconds(market: Market, budget: Money) -> float:
+    """Roughly how long the stages that always finish will take, from a sample of the agents.
+
+    It is 0 for a market that is too small to sample, and for a plug-in, whose greedy can stop.
+    """
+    stride = len(market.agents) // _SAMPLE_AGENTS
+    if stride < _LEAST_STRIDE or market.valuation not in VALUATIONS.built_in:
+        return 0.0
+
+    def seconds(sample: slice, budget: Money) -> float:
+        part = replace(market, agents=market.agents[sample], costs=market.costs[sample])
+        began = thread_time()
+        bracket_market(part, budget, Deadline.after(0))
+        return thread_time() - began
+
+    fixed = min(seconds(slice(0), budget) for _ in range(2))  # The first pays for imports.
+    return fixed + stride * (seconds(slice(None, None, stride), budget // stride) - fixed)
 
 
 def build_model(market: Market, agents: Sequence[Agent]) -> Model | None:

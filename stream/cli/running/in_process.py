@@ -1,5 +1,6 @@
 """Runs auctions and searches for OPT with no broker, each behind a progress bar."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -55,7 +56,8 @@ def repeat_all(
 
 
 def find_optimum(market: Market, budget: Money, time_limit: float | None) -> Optimum:
-    with terminal.progress("Searching for OPT"):
+    with terminal.progress("Searching for OPT"), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *place: terminal.warn(message)
         if time_limit is None:
             return solve(market, budget)
         return solve(market, budget, time_limit=time_limit)

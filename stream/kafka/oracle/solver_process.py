@@ -46,8 +46,10 @@ async def solve_apart(
 
 
 def _main(auction: str, time_limit: float) -> None:
+    from stream.kafka.service.monitoring import log_as_json
     from stream.ratio import RatioCheck
 
+    log_as_json()  # A warning joins the oracle's own log.
     check = RatioCheck(auction)
     try:
         for line in sys.stdin.buffer:
