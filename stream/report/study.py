@@ -115,6 +115,8 @@ class Study:
         )
         if guarantee is None:
             return None
+        if reason := self._outside_the_model(trial.opening):
+            return guarantee, Applicability("not met", reason)
         size = self.opt_in_vmax or self._size_without_opt()
         return guarantee, guarantee.standing(
             self.valuation,
@@ -123,6 +125,16 @@ class Study:
             shuffled=self.order == "random",
             whole_ticks=self.whole_ticks,
         )
+
+    def _outside_the_model(self, opening: Open) -> str | None:
+        """What sets the run apart from the auctions that the paper's proofs are about."""
+        reasons = {
+            "there is a deadline": opening.deadline,
+            "there is a ceiling": opening.max_price or opening.max_rate,
+            "fewer came than were declared": opening.agents != len(self.market.agents),
+            "offers may expire": not self.sellers.sealed,
+        }
+        return next((reason for reason, applies in reasons.items() if applies), None)
 
     def _size_without_opt(self) -> tuple[float, float]:
         """Bounds on OPT in vmax: at least what any run bought, and at most the agents' count."""

@@ -76,10 +76,9 @@ def _single(study: Study, trial: Trial, width: int) -> Iterator[Text]:
         "Spent": f"{cells['Spent']} of {amount(study.first.budget)}",
         "Hired": f"{cells['Hired']} of {number(summary.offers, 3)} offered{kept}",
     }
-    if "Wait" in cells:
-        facts["Wait"] = (
-            f"{cells['Wait']} for a price at the median; {duration(summary.wait.p95)} at p95"
-        )
+    if "Median wait" in cells:
+        median, p95 = map(duration, summary.wait)
+        facts["Wait"] = f"{median} for a price at the median; {p95} at p95"
     if opt := _opt(study):
         facts["OPT"] = opt
         bought = summary.value > 0

@@ -104,7 +104,7 @@ def result_cells(study: Study, trial: Trial) -> dict[str, str]:
         cells["Of OPT"] = f"{span(100 * share[0], 100 * share[1], 3)}%" if share else "-"
         cells["Ratio"] = span(ratio.low, ratio.high, 3) if ratio else "-"
     if not study.sellers.sealed:
-        cells["Wait"] = duration(summary.wait.p50)
+        cells["Median wait"] = duration(summary.wait.p50)
     return cells
 
 

@@ -28,10 +28,9 @@ _SOLVING = RunFlags(time_limit=3)
 _MECHANISMS = {"coverage": ("red", "paced"), "cut": ("nm-red", "paced")}
 
 # Slow and silent sellers, sped up so that their campaign takes about ten seconds.
-_PEOPLE = Sellers(arrival_rate=40, answer_time=0.5, silent=0.1)
-_CAMPAIGN_AGENTS = 300
-_CAMPAIGN_ANSWER_SECONDS = 3
-_CAMPAIGN_LEAD = timedelta(seconds=1)
+_PEOPLE = Sellers(arrival_rate=40, answer_time=0.25, silent=0.1)
+_CAMPAIGN_AGENTS, _CAMPAIGN_ESTIMATE = 300, 200
+_CAMPAIGN_ANSWER_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -88,16 +87,17 @@ def _example(valuation: str, seed: int) -> Example:
 
 
 def _campaign(seed: int) -> Example:
-    """A campaign that starts in a moment, and is not told how many will come."""
+    """A campaign that starts now, with only a rough guess of how many will come."""
     generated = generate("additive", _CAMPAIGN_AGENTS, seed)
-    market, start = generated.market, datetime.now(UTC).replace(microsecond=0) + 2 * _CAMPAIGN_LEAD
+    market, start = generated.market, datetime.now(UTC)
     length = end_of(market, seed, "random", _PEOPLE) - start_of(market, "random", _PEOPLE)
     opening = market.opening(
         generated.budget,
         "campaign",
         seed=seed,
+        agents=_CAMPAIGN_ESTIMATE,
         start=start,
-        deadline=(start + length + _CAMPAIGN_LEAD).replace(microsecond=0),
+        deadline=(start + length + timedelta(seconds=1)).replace(microsecond=0),
         answer_seconds=_CAMPAIGN_ANSWER_SECONDS,
     )
     return Example("campaign", Scenario(market, sellers=_PEOPLE), [opening])

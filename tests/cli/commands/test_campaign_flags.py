@@ -72,6 +72,23 @@ def test_slow_sellers_wait_for_a_price_unless_it_is_instant(descent, equals):
         assert "offers expired unanswered. --max-price" in ran.err
 
 
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        ("", None),
+        ("--arrival-rate 1", None),
+        ("--deadline end --agents 4", "there is a deadline"),
+        ("--max-rate 3", "there is a ceiling"),
+        ("--agents 5", "fewer came than were declared"),
+        ("--silent 0.1", "offers may expire"),
+    ],
+)
+def test_terms_outside_the_papers_model_void_its_bound(descent, dated, flags, reason):
+    terms = ["--budget", 2, "--mechanism", "posted-price", "--json", *flags.split()]
+    guarantee = descent("simulate", dated, *terms).json["guarantee"]
+    assert (guarantee["status"], guarantee["reason"]) == ("not met" if reason else "met", reason)
+
+
 def test_compare_leaves_out_what_cannot_run_on_the_terms(descent, dated):
     def compared(*flags):
         results = descent("compare", dated, "--budget", 2, "--runs", 2, "--json", *flags).json
