@@ -3,13 +3,16 @@ BIN := .venv/bin
 PEERS := .venv/peers
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow test-containers lint wheel schema faults bench \
-	bench-recovery bench-oracle bench-mechanisms bench-reading
+.PHONY: install demo serve test test-slow test-containers lint wheel schema faults bench \
+	bench-recovery bench-oracle bench-mechanisms bench-reading bench-gateway
 
 install: .venv/installed
 
 demo: install
 	$(BIN)/descent demo
+
+serve: install
+	$(BIN)/descent serve
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
@@ -54,6 +57,9 @@ bench-mechanisms: install
 
 bench-reading: install
 	$(BIN)/python benchmarks/reading.py
+
+bench-gateway: install
+	$(BIN)/python -m benchmarks.gateway
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'

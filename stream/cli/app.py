@@ -21,6 +21,7 @@ COMMANDS = {
     "broker": "stream.cli.commands.services:broker",
     "worker": "stream.cli.commands.services:worker",
     "oracle": "stream.cli.commands.services:oracle",
+    "serve": "stream.cli.commands.serve:serve",
     "open": "stream.cli.commands.lifecycle:open_auction",
     "amend": "stream.cli.commands.lifecycle:amend",
     "close": "stream.cli.commands.lifecycle:close",

@@ -1,0 +1,101 @@
+"""Who is calling, and whether they have called too often.
+
+Credentials come only in the `Authorization` header. No cookie is ever set, so a request that
+another site makes a browser send has none.
+"""
+
+from dataclasses import dataclass, field
+from math import ceil
+from time import monotonic
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from stream.gateway import limits
+from stream.gateway.credentials import BuyerKey, digest
+from stream.gateway.kafka.pipeline import Pipeline
+from stream.gateway.records import Invitation
+
+_REMEMBERED_CALLERS = 100_000
+
+
+class RateLimit:
+    """A token bucket for each caller, kept as the time at which it will be full again."""
+
+    def __init__(self, rate: limits.Rate) -> None:
+        self._rate = rate
+        self._full_at: dict[str, float] = {}
+
+    def take(self, caller: str) -> None:
+        """Count one call, or raise a 429."""
+        now, (per_second, burst) = monotonic(), self._rate
+        full_at = max(now, self._full_at.get(caller, now)) + 1 / per_second
+        if (wait := full_at - now - burst / per_second) > 0:
+            cause = f"over the limit of {per_second:,} requests a second"
+            raise HTTPException(429, cause, {"Retry-After": str(ceil(wait))})
+        if len(self._full_at) >= _REMEMBERED_CALLERS:
+            self._full_at.clear()
+        self._full_at[caller] = full_at
+
+
+@dataclass(frozen=True)
+class Gateway:
+    """What the routes share."""
+
+    pipeline: Pipeline
+    key: BuyerKey
+    public_url: str | None
+    buyer_rate: RateLimit = field(default_factory=lambda: RateLimit(limits.BUYER_RATE))
+    seller_rate: RateLimit = field(default_factory=lambda: RateLimit(limits.SELLER_RATE))
+    stranger_rate: RateLimit = field(default_factory=lambda: RateLimit(limits.STRANGER_RATE))
+
+
+_KEY = HTTPBearer(scheme_name="buyer", description="The buyer's key.", auto_error=False)
+_TOKEN = HTTPBearer(scheme_name="seller", description="An invitation's token.", auto_error=False)
+
+
+def gateway_of(request: Request) -> Gateway:
+    gateway: Gateway = request.app.state.gateway
+    return gateway
+
+
+async def as_stranger(request: Request) -> Gateway:
+    gateway = gateway_of(request)
+    gateway.stranger_rate.take(request.client.host if request.client else "")
+    return gateway
+
+
+async def as_buyer(
+    request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_KEY)]
+) -> Gateway:
+    gateway = gateway_of(request)
+    if not (given and gateway.key.matches(given.credentials)):
+        await as_stranger(request)
+        raise _unauthorized("the buyer's key")
+    gateway.buyer_rate.take("buyer")
+    return gateway
+
+
+async def as_seller(
+    request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_TOKEN)]
+) -> Invitation:
+    gateway = gateway_of(request)
+    pipeline, wanted = gateway.pipeline, digest(given.credentials if given else "")
+    if not (invitation := pipeline.view.invitation_with(wanted)):
+        await as_stranger(request)
+        if given:  # Another gateway may have issued it a moment ago.
+            await pipeline.follower.catch_up(["invitations"])
+        if not (invitation := pipeline.view.invitation_with(wanted)):
+            raise _unauthorized("an invitation's token")
+    gateway.seller_rate.take(wanted)
+    return invitation
+
+
+def _unauthorized(credential: str) -> HTTPException:
+    cause = f"Authorization: this route needs `Bearer` and {credential}"
+    return HTTPException(401, cause, {"WWW-Authenticate": "Bearer"})
+
+
+AsBuyer = Annotated[Gateway, Depends(as_buyer)]
+AsSeller = Annotated[Invitation, Depends(as_seller)]

@@ -1,0 +1,31 @@
+"""Bounds on what one gateway takes in, and on how long a call waits."""
+
+from typing import NamedTuple
+
+
+class Rate(NamedTuple):
+    per_second: int
+    burst: int
+
+
+BODY_BYTES = 900_000
+"""Of a JSON body. It leaves room in a record for what the gateway adds."""
+BODY_SECONDS = 30
+UPLOAD_BYTES = 10_000_000
+UPLOAD_SELLERS = 20_000
+UPLOAD_SECONDS = 30
+"""To read an uploaded log, which may be compressed."""
+DESCRIPTION_LENGTH = 2_000
+PAGE = 1_000
+CONNECTIONS = 10_000
+IDLE_SECONDS = 75
+"""Longer than most clients and proxies keep a connection, so that they are the ones to close it."""
+
+BUYER_RATE = Rate(500, 2_000)
+SELLER_RATE = Rate(20, 60)
+"""For each token."""
+STRANGER_RATE = Rate(20, 200)
+"""For each address, of calls with no valid key or token."""
+
+WAIT_SECONDS = 8
+"""For Kafka to answer, and for the worker to apply an event."""

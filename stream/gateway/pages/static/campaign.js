@@ -1,0 +1,38 @@
+// One campaign: its live panel, and the forms that invite, amend, close and download.
+
+import { asBuyer, follow, onSubmit, termsIn } from "./buyer.js";
+
+const id = new URLSearchParams(location.search).get("id") ?? "";
+const path = `auctions/${encodeURIComponent(id)}`;
+
+async function download(route, name) {
+  const response = await asBuyer("GET", `${path}/${route}`, { accept: "text/csv" });
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download: `${id}-${name}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+onSubmit("links", () => download("invitations", "links"));
+onSubmit("hires", () => download("hires", "owed"));
+
+onSubmit("upload", async (form) => {
+  const [body] = form.elements.log.files;
+  const route = `${path}/invitations/upload?filename=${encodeURIComponent(body.name)}`;
+  const { invited, notes, warnings } = await (await asBuyer("POST", route, { body })).json();
+  form.reset();
+  const count = `${invited.toLocaleString()} ${invited === 1 ? "seller" : "sellers"}`;
+  return [`Invited ${count}.`, ...warnings, ...notes].join("\n");
+});
+
+onSubmit("amend", async (form) => {
+  await asBuyer("PATCH", path, { json: termsIn(form) });
+  form.reset();
+  return "Amended.";
+});
+
+onSubmit("close", async () => {
+  if (confirm(`Close ${id} now? This cannot be undone.`)) await asBuyer("POST", `${path}/close`);
+});
+
+document.title = `${id} · Repeated Descent`;
+follow(`panels/${path}`);

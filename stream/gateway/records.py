@@ -1,0 +1,44 @@
+"""The records of the invitations topic, which only gateways write and read."""
+
+from typing import Literal, TypeAlias
+
+from stream.events import Arrival
+from stream.events.codec import Decoder
+from stream.events.fields import Id, Message
+
+
+class Invitation(Message):
+    """Lets the holder of one token send one arrival, and answer its offer.
+
+    An agent's first invitation stands. A later one with the same salt replaces only the digest.
+    """
+
+    type: Literal["invitation"] = "invitation"
+    version: Literal[1] = 1
+    arrival: Arrival
+    salt: str
+    digest: str
+    """The SHA-256 of the token."""
+
+    @property
+    def key(self) -> str:
+        return self.digest
+
+
+class Description(Message):
+    """What an auction's sellers are told. The last one stands."""
+
+    type: Literal["description"] = "description"
+    version: Literal[1] = 1
+    auction: Id
+    description: str = ""
+    currency: str = ""
+
+    @property
+    def key(self) -> str:
+        return f"description/{self.auction}"
+
+
+Record: TypeAlias = Invitation | Description
+
+decode_record: Decoder[Record] = Decoder(Record)

@@ -1,0 +1,1 @@
+"""The SQLite view of the topics. It holds nothing that Kafka does not."""

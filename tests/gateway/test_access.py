@@ -1,0 +1,131 @@
+"""Each caller can act only as itself, and its secret goes nowhere."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from fastapi import HTTPException
+
+from stream.gateway import limits
+from stream.gateway.api import access, auctions, invitations, sellers
+from stream.gateway.credentials import stored_key
+from stream.gateway.pages import routes as pages
+from stream.kafka.clients.reader import read_all
+from tests.gateway.servers import KEY, bearer, ok
+
+PUBLIC = {"/", "/campaign", "/invitation", "/static/{name}"}
+ROUTES = [
+    (method, route.path)
+    for module in (auctions, invitations, sellers, pages)
+    for route in module.router.routes
+    for method in route.methods
+]
+SELLERS = {("GET", "/offer"), ("POST", "/offer"), ("POST", "/answer")}
+
+
+@pytest.fixture(scope="module")
+def ours(gateway):
+    """An auction with one open offer, which no test here may change."""
+    auction = gateway.open(budget="4321", seed=987654, answer_seconds=3600)
+    gateway.arrive(token := gateway.invite(auction, "ann"))
+    return auction, token
+
+
+@pytest.fixture(scope="module")
+def stranger(gateway):
+    """The token of an agent with the same id, in another auction."""
+    return gateway.invite(gateway.open(rate="3"), "ann")
+
+
+def test_the_routes_that_are_tried_are_all_of_them(gateway):
+    paths = ok(gateway.anyone.get("/openapi.json"))["paths"]
+    published = {(method.upper(), path) for path in paths for method in paths[path]}
+    assert published - set(ROUTES) == {("GET", "/health")}
+
+
+@pytest.mark.parametrize(("method", "path"), [each for each in ROUTES if each[1] not in PUBLIC])
+def test_a_route_refuses_every_credential_but_its_own(gateway, ours, stranger, method, path):
+    auction, token = ours
+    before = gateway.status(auction)
+    others = [KEY] if (method, path) in SELLERS else [token, stranger]
+    body = {"accept": True, "budget": "5000", "agent": "decoy"}
+    for headers in (
+        {},
+        {"Cookie": f"key={KEY}; token={token}"},
+        {"Authorization": f"Basic {KEY}"},
+        {"Authorization": "Bearer é".encode("latin-1")},
+        *map(bearer, [KEY[:-1], token[:-1], *others]),
+    ):
+        reply = gateway.anyone.request(method, path.format(id=auction), headers=headers, json=body)
+        assert (reply.status_code, reply.headers["www-authenticate"]) == (401, "Bearer")
+    assert gateway.status(auction) == before
+
+
+def test_a_token_acts_only_in_its_own_auction(gateway, ours, stranger):
+    auction, token = ours
+    params = {"auction": auction, "agent": "ann"}
+    body = {"value": 1000, **params}
+    offer = ok(gateway.anyone.post("/offer", headers=bearer(stranger), params=params, json=body))
+    assert offer["auction"] != auction and offer["price"] == "3.000000"
+    assert gateway.answer(stranger)["state"] == "hired"
+    assert (gateway.look(token)["state"], gateway.hires(auction)) == ("offered", [])
+
+
+def test_a_seller_that_the_budget_cannot_pay_is_not_told_why(gateway):
+    auction = gateway.open(budget="1")
+    assert gateway.arrive(gateway.invite(auction, "dear", value=50)) == {
+        "auction": auction,
+        "agent": "dear",
+        "state": "skipped",
+        "description": "",
+        "currency": "",
+        "wanted": [],
+    }
+
+
+@pytest.mark.parametrize("path", ["/", "/campaign", "/invitation"])
+def test_a_page_sets_no_cookie_and_loads_only_the_gateways_files(gateway, path):
+    page = gateway.anyone.get(path)
+    assert page.headers["referrer-policy"] == "no-referrer" and "set-cookie" not in page.headers
+    assert "frame-ancestors 'none'" in page.headers["content-security-policy"]
+    for address in set(re.findall(r'(?:src|href)="([^"]*)"', page.text)) - {"./", "data:,"}:
+        assert address.startswith("static/") and gateway.anyone.get(address).is_success
+
+
+async def test_no_secret_reaches_the_log_the_view_or_kafka(gateway, pipeline, ours):
+    _, token = ours
+    gateway.anyone.get(f"/offer?token={token}&key={KEY}")
+    records = [record async for record in read_all(pipeline, "invitations", 0)]
+    files = [gateway.log, *(gateway.log.parent / "data").iterdir()]
+    stored = b"".join([*(r.key + r.value for r in records), *(f.read_bytes() for f in files)])
+    assert b'"ann"' in stored
+    assert token.encode() not in stored and KEY.encode() not in stored
+
+
+def test_a_seller_who_floods_is_slowed_and_nobody_else(gateway, ours):
+    auction, token = ours
+    headers = bearer(gateway.invite(auction, "impatient"))
+    with ThreadPoolExecutor(8) as threads:
+        calls = range(4 * limits.SELLER_RATE.burst)
+        replies = list(threads.map(lambda _: gateway.anyone.get("/offer", headers=headers), calls))
+    assert {reply.status_code for reply in replies} == {200, 429}
+    assert all(reply.headers["retry-after"] == "1" for reply in replies if not reply.is_success)
+    assert gateway.look(token)["state"] == "offered"
+
+
+def test_a_rate_limit_allows_its_burst_and_then_its_rate(monkeypatch):
+    limit, now = access.RateLimit(limits.Rate(per_second=4, burst=8)), 0.0
+    monkeypatch.setattr(access, "monotonic", lambda: now)
+    for allowed in (8, 4, 4):
+        for _ in range(allowed):
+            limit.take("caller")
+        with pytest.raises(HTTPException, match="429"):
+            limit.take("caller")
+        now += 1
+
+
+def test_a_key_is_made_once_and_only_its_owner_can_read_it(tmp_path):
+    (made, is_new), (kept, is_newer) = (stored_key(tmp_path / "api-key") for _ in range(2))
+    assert (made.text, is_new, is_newer) == (kept.text, True, False)
+    assert stored_key(tmp_path / "other")[0].text != made.text
+    assert (tmp_path / "api-key").stat().st_mode & 0o777 == 0o600
