@@ -54,6 +54,7 @@ bench-mechanisms: install
 	$(BIN)/python -m benchmarks.regimes
 	$(BIN)/python -m benchmarks.xos_gap
 	$(BIN)/python -m benchmarks.paced $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.campaigns $(if $(DATA),--data $(DATA))
 
 bench-reading: install
 	$(BIN)/python benchmarks/reading.py

@@ -8,7 +8,7 @@ DATA_DIR, and is left out without it. The constants of `paced` were tuned on oth
 
 import argparse
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import fmean, stdev
 
@@ -167,16 +167,19 @@ def logs(folder: Path) -> None:
         row(Path(name).stem, *(f"{figure:.2f}" for figure in shares))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (sizes, tails, drift, published)}
-    parser = argparse.ArgumentParser(description="Measure the value that paced buys.")
+def run_parts(
+    description: str, generated: Sequence[Callable[[], None]], on_logs: Callable[[Path], None]
+) -> None:
+    """Run the parts that the command line names, or else all that can run."""
+    parts = {part.__name__: part for part in generated}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)} or logs")
     parser.add_argument("--data", type=Path, metavar="DATA_DIR", help="the public logs")
     arguments = parser.parse_args()
     if arguments.data:
         if not (arguments.data / "optima.csv").is_file():
             parser.error(f"there is no optima.csv in {arguments.data}")
-        parts["logs"] = lambda: logs(arguments.data)
+        parts["logs"] = lambda: on_logs(arguments.data)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"cannot run {', '.join(sorted(unknown))}; the logs need --data")
     for name in arguments.parts or parts:
@@ -184,4 +187,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_parts("Measure the value that paced buys.", (sizes, tails, drift, published), logs)

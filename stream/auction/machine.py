@@ -35,7 +35,7 @@ from stream.errors import InputError
 from stream.events import Amend, Decision, Offer, Open, Output, Result
 from stream.events.fields import CAMPAIGN_VERSION, VERSION
 from stream.mechanisms import Pass, Quote, Wait
-from stream.mechanisms.protocol import WORTHLESS
+from stream.mechanisms.protocol import HELD, WORTHLESS
 from stream.money import UNIT, Money, format_money, share, to_decimal
 
 Answer = Literal["hired", "declined", "expired"]
@@ -43,7 +43,6 @@ Answer = Literal["hired", "declined", "expired"]
 CLOSED = "the auction was closed"
 FAILED = "the auction failed"
 OVER_BUDGET = Pass("the price is above what is left of the budget")
-HELD = Pass("the rest of the budget is held by open offers")
 LATE = "the deadline had passed"
 
 
@@ -94,7 +93,7 @@ class Auction:
         self.tracks = Tracks(
             self._rules.valuation, demand, self.mechanism.tracks, instant=self._terms.instant
         )
-        self._head = NextCandidate(self.tracks)
+        self._head = NextCandidate(self.tracks, self.ledger)
 
     @property
     def undecided(self) -> int:

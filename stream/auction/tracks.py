@@ -5,9 +5,11 @@ from collections.abc import Collection, Hashable
 from math import fsum, isfinite
 
 from stream.agents import Agent, Demand
+from stream.auction.budget_guard import Ledger
 from stream.auction.state import Entry
 from stream.errors import InputError
 from stream.mechanisms import Quote, Wait
+from stream.money import Money
 from stream.valuations import Valuation
 
 
@@ -78,10 +80,10 @@ class Tracks:
 class NextCandidate:
     """The `Candidate` at the head of the queue. One instance serves a whole auction."""
 
-    __slots__ = ("_agent", "_tracks", "_unsettled", "position", "seconds")
+    __slots__ = ("_agent", "_ledger", "_tracks", "_unsettled", "position", "seconds")
 
-    def __init__(self, tracks: Tracks) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: Tracks, ledger: Ledger) -> None:
+        self._tracks, self._ledger = tracks, ledger
 
     def show(self, entry: Entry, first_unsettled: int) -> "NextCandidate":
         self.position, self.seconds = entry.position, entry.seconds
@@ -96,6 +98,9 @@ class NextCandidate:
 
     def at_stake(self) -> float:
         return fsum(self._tracks.stakes.values())
+
+    def held(self) -> Money:
+        return self._ledger.held
 
     def settled_before(self, position: int) -> bool:
         return position <= self._unsettled

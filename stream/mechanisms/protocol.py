@@ -66,6 +66,7 @@ class Pass(NamedTuple):
 
 LEARNING = Pass("learning phase", "observed")
 WORTHLESS = Pass("adds no value")
+HELD = Pass("the rest of the budget is held by open offers")
 
 
 class Wait(Exception):
@@ -94,6 +95,9 @@ class Candidate(Protocol):
 
     def at_stake(self) -> float:
         """The summed marginals of the offers that may yet be settled as hires."""
+
+    def held(self) -> Money:
+        """The summed prices of those offers."""
 
     def settled_before(self, position: int) -> bool:
         """Whether `settle` has been called for every offer at an earlier position."""

@@ -121,7 +121,7 @@ def _schedule(
 
 
 def _log_times(market: Market, order: Order, sellers: Sellers) -> Sequence[datetime]:
-    times = getattr(market, "times", None)
+    times = market.times
     if order == "time" and sellers.arrival_rate:
         raise InputError("the time order keeps the log's own times, so it takes no arrival rate")
     if order == "time" and not times:

@@ -59,10 +59,13 @@ def best_prices(
     log_marginals: Numbers,
     shares: Numbers,
     allowance: float,
+    log_ceilings: Numbers,
     *,
     time_to_explore: float | None,
 ) -> PriceList:
     """Prices that spend `allowance` an agent, if marginals come in these shares of all agents.
+
+    No marginal is expected to be paid more than its ceiling, which may be infinite.
 
     With `time_to_explore`, the share of the agents still to come, they also look for humps.
     """
@@ -78,13 +81,16 @@ def best_prices(
         expected, hoped = _with_humps(curve, going + _BIDS, going, time_to_explore)
     best = (_SURPLUS * hoped).argmax(axis=1)
     spends = (np.exp(_BIDS) * expected)[best]
+    highest = log_ceilings - curve.exponent * log_marginals
+    most_spends = np.exp((highest - going + curve.log_chance(highest)).clip(max=700))
 
     levels = (1 - curve.exponent) * log_marginals / RUNG
     target = float(np.exp(log_target - going))
     low, high = -float(levels.max()), len(_LEVELS) - float(levels.min())
     while high - low > _FINEST_SHIFT:
         shift = (low + high) / 2
-        if scales @ np.interp(levels + shift, _LEVELS, spends, left=0.0) > target:
+        uncapped = np.interp(levels + shift, _LEVELS, spends, left=0.0)
+        if scales @ np.minimum(uncapped, most_spends) > target:
             high = shift
         else:
             low = shift

@@ -3,21 +3,35 @@
 A round's list uses only the answers from earlier rounds, so its offers can all be open at once and
 the result does not depend on when they are answered. Rounds are short at the start, when each
 answer teaches much, and at the end, when the last of the money must be placed.
+
+With instant pricing a round starts from the answers that have come by then. With a deadline the
+agents to come are a forecast, and a round also ends with time.
 """
 
 from dataclasses import dataclass, field
-from math import exp, log, sqrt
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
 from stream import draws
 from stream.mechanisms.paced.acceptance import EXPONENTS, Curve
+from stream.mechanisms.paced.expiries import Answered
 from stream.mechanisms.paced.histogram import ONE, Histogram, Numbers
 from stream.mechanisms.paced.last_hires import FEW_HIRES, last_prices
 from stream.mechanisms.paced.price_list import PriceList, best_prices
-from stream.mechanisms.paced.traffic import still_to_come
-from stream.mechanisms.protocol import WORTHLESS, Candidate, Mechanism, Pass, Quote, Terms, Wait
-from stream.money import Money
+from stream.mechanisms.paced.spending import Spending
+from stream.mechanisms.paced.traffic import Traffic
+from stream.mechanisms.protocol import (
+    HELD,
+    WORTHLESS,
+    Candidate,
+    Mechanism,
+    Pass,
+    Quote,
+    Terms,
+    Wait,
+)
+from stream.money import UNIT, Money
 
 _ROUND_SHARE = 0.125
 """Of the agents so far, or of those to come if they are fewer."""
@@ -39,48 +53,10 @@ _LEAST_PRICE = 0.5
 """In millionths. It rounds down to nothing, and has a logarithm."""
 _GOLDEN = (sqrt(5) - 1) / 2
 """Its multiples spread a round's lottery tickets more evenly than fresh draws would."""
-_MEMORY = 0.9
-"""The weight that a round's spending keeps when the next one ends."""
-_DEVIATIONS = 1.5
-_FEWEST_HIRES = 20
-
-
-@dataclass
-class Spending:
-    """What has been paid, and whether it has strayed from the plan by more than luck explains."""
-
-    paid: Money = 0
-    hires: int = 0
-    squares: float = 0.0
-    """The sum of the squared payments."""
-    lately_planned: float = 0.0
-    lately_paid: float = 0.0
-    variance: float = 0.0
-    """Of `lately_paid`, if nothing but luck were at work."""
-
-    def pay(self, price: Money) -> None:
-        self.paid += price
-        self.hires += 1
-        self.squares += price * price
-
-    def end_round(self, planned: float, paid: Money) -> None:
-        self.lately_planned = _MEMORY * self.lately_planned + planned
-        self.lately_paid = _MEMORY * self.lately_paid + paid
-        payment = self.squares / (self.paid or 1)
-        self.variance = _MEMORY**2 * self.variance + payment * max(planned, paid)
-
-    @property
-    def off_course(self) -> bool:
-        """Whether spending has strayed, as when costs move or the curve does not fit them."""
-        gap = self.lately_paid - self.lately_planned
-        return self.hires >= _FEWEST_HIRES and gap**2 > _DEVIATIONS**2 * self.variance
-
-    @property
-    def correction(self) -> float:
-        """The factor on the allowance that makes up for straying."""
-        if not self.off_course:
-            return 1.0
-        return min(max(self.lately_planned / max(self.lately_paid, 1.0), 0.5), 2.0)
+_HASTE = 0.3
+"""Money that open offers hold cannot be offered, so the more is held, the sooner it is spent."""
+_LEAST_CHANCE, _SCARCITY = 0.5, 3
+"""An offer needs this chance of a yes, times the share of the money that is held to this power."""
 
 
 @dataclass
@@ -98,6 +74,8 @@ class Round:
     log_typical: float
     """The marginal whose answer counts as one."""
     prices: PriceList
+    curve: int = 0
+    """The index of the curve that the prices come from."""
     until: float | None = None
     """With a deadline: the time, in seconds from the start, after which it is over."""
 
@@ -122,6 +100,8 @@ class Pace:
     """The money that was left when every offer was last known to be settled."""
     offered: Money = 0
     """The sum of the prices since then."""
+    traffic: Traffic = field(default_factory=Traffic)
+    answered: Answered = field(default_factory=Answered)
 
 
 class Paced(Mechanism):
@@ -133,6 +113,7 @@ class Paced(Mechanism):
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.state = Pace()
+        self._doubts_expiries = terms.instant or terms.seconds is not None
         self._first_ticket = draws.uniform(terms.seed, "paced lottery")
 
     def quote(self, candidate: Candidate) -> Quote | Pass:
@@ -140,38 +121,28 @@ class Paced(Mechanism):
         if marginal <= 0:
             return WORTHLESS
         log_marginal = log(marginal)
+        if self.terms.instant:
+            return self._quote_at_once(candidate, marginal, log_marginal)
         if pace.round is None or pace.round.is_over(candidate):
             self._wait_and_replan(candidate, log_marginal)
-        quote = self._price(position, marginal, log_marginal)
+        quote = self._price(position, marginal, log_marginal, pace.left)
         if position > pace.quoted:
             # Stopping at half the money bounds what a list that proves too generous can cost.
             if 2 * (pace.offered + quote.price) > pace.left:
                 self._wait_and_replan(candidate, log_marginal)
-                quote = self._price(position, marginal, log_marginal)
+                quote = self._price(position, marginal, log_marginal, pace.left)
             pace.quoted = position
             pace.offered += quote.price
-        if self.terms.instant:
-            pace.marginals.add(log_marginal, ONE)
         return quote
 
     def settle(self, position: int, quote: Quote, accepted: bool) -> None:
-        pace, budget = self.state, self.terms.budget
-        assert pace.round is not None
-        left, log_marginal = budget - pace.spending.paid, log(quote.marginal)
-        if accepted:
-            pace.spending.pay(quote.price)
-        if not left:
-            return
-        # Learning from the price before it was rounded makes a coarse tick a step in the curve.
-        asked = budget * (quote.marginal / quote.threshold) if quote.threshold else _LEAST_PRICE
-        # The threshold is stale if the budget has been amended since.
-        log_price = log(min(max(asked, quote.price), quote.price + self.terms.tick, left))
-        importance = exp(_IMPORTANCE * (log_marginal - pace.round.log_typical))
-        weight = int(ONE * min(importance, _MOST_IMPORTANCE)) + 1
-        for curve in pace.curves:
-            curve.answers.add(log_price - curve.exponent * log_marginal, weight, accepted)
-        if not self.terms.instant:
-            pace.marginals.add(log_marginal, ONE)
+        if self._doubts_expiries:
+            self.state.answered.add(position)
+        self._learn(quote, accepted, ONE)
+
+    def expire(self, position: int, quote: Quote) -> None:
+        weight = self.state.answered.weight_of_expiry(position) if self._doubts_expiries else 1
+        self._learn(quote, False, weight * ONE)
 
     def amend(self, terms: Terms) -> None:
         if current := self.state.round:
@@ -186,13 +157,51 @@ class Paced(Mechanism):
             return "No agent accepted an offer. Check that the budget is well above their costs."
         return None
 
-    def _price(self, position: int, marginal: float, log_marginal: float) -> Quote:
+    def _quote_at_once(
+        self, candidate: Candidate, marginal: float, log_marginal: float
+    ) -> Quote | Pass:
+        """Price from the money that is not held, and keep the last of that for likely hires."""
+        pace, held = self.state, candidate.held()
+        self._wait_and_replan(candidate, log_marginal)
+        assert pace.round is not None
+        pace.marginals.add(log_marginal, ONE)
+        quote = self._price(candidate.position, marginal, log_marginal, pace.left - held)
+        if held:
+            curve = pace.curves[pace.round.curve]
+            bid = log(quote.price + _LEAST_PRICE) - curve.exponent * log_marginal
+            if (
+                exp(curve.log_chance(np.array(bid)))
+                < _LEAST_CHANCE * (held / pace.left) ** _SCARCITY
+            ):
+                return HELD
+        return quote
+
+    def _learn(self, quote: Quote, accepted: bool, usual_weight: float) -> None:
+        pace, budget = self.state, self.terms.budget
+        assert pace.round is not None
+        left, log_marginal = budget - pace.spending.paid, log(quote.marginal)
+        if accepted:
+            pace.spending.pay(quote.price)
+        if not left:
+            return
+        # Learning from the price before it was rounded makes a coarse tick a step in the curve.
+        asked = budget * (quote.marginal / quote.threshold) if quote.threshold else _LEAST_PRICE
+        # The threshold is stale if the budget has been amended since.
+        log_price = log(min(max(asked, quote.price), quote.price + self.terms.tick, left))
+        importance = exp(_IMPORTANCE * (log_marginal - pace.round.log_typical))
+        weight = int(usual_weight * min(importance, _MOST_IMPORTANCE)) + 1
+        for curve in pace.curves:
+            curve.answers.add(log_price - curve.exponent * log_marginal, weight, accepted)
+        if not self.terms.instant:
+            pace.marginals.add(log_marginal, ONE)
+
+    def _price(self, position: int, marginal: float, log_marginal: float, free: Money) -> Quote:
         pace, terms = self.state, self.terms
         assert pace.round is not None
         ticket = (self._first_ticket + position * _GOLDEN) % 1
         log_price = min(pace.round.prices.log_price(log_marginal, ticket), log(terms.budget) + 1)
         asked = min(max(exp(log_price), _LEAST_PRICE), terms.budget)
-        price = min(int(asked), pace.left)
+        price = min(int(asked), free)
         return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
 
     def _wait_and_replan(self, candidate: Candidate, log_marginal: float) -> None:
@@ -228,21 +237,25 @@ class Paced(Mechanism):
         """The agents from this one on."""
         if self.terms.seconds is None:
             return self.terms.agents - candidate.position + 1
-        return still_to_come(self.terms, candidate.position, candidate.seconds)
+        self.state.traffic.mark(candidate.seconds, candidate.position)
+        return self.state.traffic.to_come(self.terms)
 
     def _plan_round(self, candidate: Candidate, log_marginal: float) -> Round:
         pace, position, to_come = self.state, candidate.position, self._to_come(candidate)
         agents, hires = position - 1 + to_come, pace.spending.hires
         allowance, time_left = pace.left / to_come, to_come / agents
+        haste = _HASTE * candidate.held() / pace.left if self.terms.instant else 0
         log_marginals, counts, log_typical = _forecast(pace.marginals, log_marginal)
         explores = hires >= _HIRES_TO_TELL and hires * agents >= _HIRES_TO_EXPLORE * position
         curve, shares = max(pace.curves, key=Curve.fit), counts / (pace.seen + 1)
-        eagerness = (_EAGERNESS + _IMPATIENCE * position / agents) * time_left / (1 + hires) ** 2
+        impatience = 0 if self._doubts_expiries and not pace.answered.blocks else _IMPATIENCE
+        eagerness = (_EAGERNESS + impatience * position / agents) * time_left / (1 + hires) ** 2
         prices = best_prices(
             curve,
             log_marginals,
             shares,
-            allowance * pace.spending.correction * (1 + eagerness),
+            allowance * pace.spending.correction * (1 + eagerness) * (1 + haste),
+            self._log_ceilings(log_marginals),
             time_to_explore=time_left if explores else None,
         )
         length = 1 + int(_ROUND_SHARE * min(position, to_come))
@@ -251,14 +264,20 @@ class Paced(Mechanism):
             after = to_come - (length + 1) / 2
             prices = last_prices(curve, log_marginals, shares, pace.left, after)
             spending_limit = 0.0
-        last, until = position + length - 1, None
+        last, until, best = position + length - 1, None, pace.curves.index(curve)
         if (end := self.terms.seconds) is not None:
             until = candidate.seconds + _ROUND_SHARE * min(
                 candidate.seconds, end - candidate.seconds
             )
         return Round(
-            position, last, pace.left, allowance, spending_limit, log_typical, prices, until
+            position, last, pace.left, allowance, spending_limit, log_typical, prices, best, until
         )
+
+    def _log_ceilings(self, log_marginals: Numbers) -> Numbers:
+        """The highest price for each marginal. The auction enforces it, and plans allow for it."""
+        terms = self.terms
+        log_rate = log(float(terms.max_rate) * UNIT) if terms.max_rate else inf
+        return np.minimum(log_marginals + log_rate, log(terms.max_price or inf))
 
 
 def _forecast(seen: Histogram, log_marginal: float) -> tuple[Numbers, Numbers, float]:
