@@ -1,21 +1,37 @@
-"""Sellers who repeat themselves, answer late or never, and send rubbish."""
+"""Sellers who repeat themselves, answer late or never, and send rubbish; and a fickle buyer."""
+
+from datetime import timedelta
 
 from producers.client import opening_events
 from producers.wire import arrival_line
 from stream.events.codec import encode
 from stream.money import parse_money
-from tests.driver import Driver, event, of_type
+from tests.driver import Driver, appended_at, event, of_type
 
 
-def unruly_log(market, opening, rng):
-    """The records that unruly sellers write, and the outputs of a worker that never fails."""
+def unruly_log(market, opening, rng, *, amendments=0.0, offset=0):
+    """The records that unruly sellers write, and the outputs of a worker that never fails.
+
+    `amendments` is the chance of one before each record, be it allowed or not. With a `start`, the
+    arrivals are about a second apart, by clocks that disagree. `offset` is the first record's.
+    """
     auction = opening.auction
     steady, log, offers = Driver(), [], []
     costs = {agent.id: cost for agent, cost in zip(market.agents, market.costs, strict=True)}
+    steady.auctions.offset, overdue = offset, []
+
+    def time_at(seconds):
+        return (opening.start or appended_at(offset)) + timedelta(seconds=seconds)
+
     waiting = [
-        arrival_line(auction, a, costs[a.id] if rng.random() < 0.2 else None) for a in market.agents
+        arrival_line(
+            auction,
+            agent,
+            costs[agent.id] if rng.random() < 0.2 else None,
+            time_at(second + rng.uniform(-3, 3)) if opening.start else None,
+        )
+        for second, agent in enumerate(market.agents)
     ]
-    overdue = []
 
     def send(*lines):
         log.append(b"\n".join(lines))
@@ -24,9 +40,21 @@ def unruly_log(market, opening, rng):
         steady.outputs += outputs
         offers.extend(offer for offer in of_type(outputs, "offer") if offer.expiry)
 
+    def amendment():
+        changes = {
+            "budget": f"{float(opening.budget) * rng.uniform(0.2, 2):.2f}",
+            "deadline": time_at(len(market.agents) * rng.uniform(0.7, 3)).isoformat(),
+            "max_price": f"{rng.uniform(0.2, 2):.2f}",
+            "max_rate": f"{rng.uniform(0.2, 2):.2f}",
+        }
+        chosen = dict(rng.sample(list(changes.items()), rng.choice([1, 1, 2])))
+        return event("amend", auction, number=len(log), **chosen)
+
     for setup in opening_events(opening, market.demand):
         send(encode(setup))
     while waiting or offers or overdue:
+        if amendments and rng.random() < amendments:
+            send(amendment())
         roll = rng.random()
         if roll < 0.1:
             send(rng.choice(log))
@@ -48,4 +76,23 @@ def unruly_log(market, opening, rng):
             silent = rng.random() < 0.2
             send(event("expire", auction, agent=offer.agent) if silent else answer)
             overdue += [answer] * (silent and rng.random() < 0.5)
+    if opening.deadline and opening.start:
+        send(event("clock", auction, time=time_at(10**6).isoformat()))
+    elif opening.deadline:
+        send(event("close", auction))
     return log, steady.outputs
+
+
+def outputs_despite_crashes(log, rng):
+    """What is published by a worker that keeps losing all that it has not committed."""
+    crashing = Driver()
+    while crashing.auctions.offset < len(log):
+        crashing.apply(b"spring", log[crashing.auctions.offset])
+        if rng.random() < 0.4:
+            crashing.commit()
+        if rng.random() < 0.03:
+            crashing.compact()
+        if rng.random() < 0.08:
+            crashing.restart()
+    crashing.commit()
+    return crashing.outputs

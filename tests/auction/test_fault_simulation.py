@@ -5,9 +5,9 @@ import random
 import pytest
 
 from stream.kafka.worker import checkpoints
-from tests.driver import Driver, of_type
+from tests.driver import of_type
 from tests.markets import PAIRS, opening_for, random_market
-from tests.unruly import unruly_log
+from tests.unruly import outputs_despite_crashes, unruly_log
 
 
 @pytest.mark.parametrize(("mechanism", "valuation"), PAIRS)
@@ -19,18 +19,7 @@ def test_crashes_change_no_output(mechanism, valuation, monkeypatch):
     market = random_market(valuation, 320, seed)
     opening = opening_for(market, mechanism, seed, auction="spring", window=rng.choice([2, 8, 256]))
     log, expected = unruly_log(market, opening, rng)
-
-    crashing = Driver()
-    while crashing.auctions.offset < len(log):
-        crashing.apply(b"spring", log[crashing.auctions.offset])
-        if rng.random() < 0.4:
-            crashing.commit()
-        if rng.random() < 0.03:
-            crashing.compact()
-        if rng.random() < 0.08:
-            crashing.restart()
-    crashing.commit()
-    assert crashing.outputs == expected
+    assert outputs_despite_crashes(log, rng) == expected
 
     decisions, (result,) = of_type(expected, "decision"), of_type(expected, "result")
     assert [d.agent for d in decisions] == [agent.id for agent in market.agents]

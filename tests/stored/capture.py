@@ -12,22 +12,47 @@ from stream.events.codec import encode
 from stream.kafka.worker import checkpoints
 from stream.mechanisms import MECHANISMS
 from stream.valuations import VALUATIONS
-from tests.driver import Driver
+from tests.driver import NOW, Driver, appended_at
 from tests.markets import opening_for, random_market
 from tests.unruly import unruly_log
 
+REPLAY = {"start": NOW, "deadline": appended_at(120)}
+CAMPAIGNS = [
+    ("paced", {"pricing": "instant", "max_rate": "1.5"}),
+    ("paced", {**REPLAY, "traffic": [3, 1, 2]}),
+    ("paced", {**REPLAY, "pricing": "sequential", "agents": 90}),
+    ("fixed-rate", {**REPLAY, "max_price": "0.8"}),
+    ("red", REPLAY),
+    ("paced", {"window": 8}),  # An amendment makes it one.
+]
+
 
 def capture():
-    """An auction for each mechanism, stopped with offers open, and one that has finished."""
+    """An auction for each mechanism, and amended campaigns, stopped with offers open.
+
+    One more of each has finished.
+    """
     before, after = [], []
-    for seed, mechanism in enumerate([*MECHANISMS.built_in, "red"]):
+
+    def add(mechanism, terms, *, amendments=0.0, finished=False):
+        seed = len({key for key, _ in before})
         market = random_market(VALUATIONS.built_in[seed % 6], 130, seed)
-        opening = opening_for(market, mechanism, seed, auction=f"auction-{seed}", window=8)
-        log, _ = unruly_log(market, opening, random.Random(seed))
+        opening = opening_for(market, mechanism, seed, auction=f"auction-{seed}", **terms)
+        rng = random.Random(seed)
+        log, _ = unruly_log(market, opening, rng, amendments=amendments, offset=len(before))
         records = [(opening.auction, value.decode()) for value in log]
-        stop = len(log) * 2 // 3 if seed < len(MECHANISMS.built_in) else len(log)
-        before += records[:stop]
-        after += records[stop:]
+        stop = len(log) if finished else len(log) // 2
+        before.extend(records[:stop])
+        after[:0] = records[stop:]
+
+    for mechanism in MECHANISMS.built_in:
+        add(mechanism, {"window": 8})
+    add("red", {"window": 8}, finished=True)
+    for mechanism, terms in CAMPAIGNS:
+        add(mechanism, terms, amendments=0.06)
+    add("paced", REPLAY, finished=True)
+    # On the broker's clock, so it comes last and its records stay together.
+    add("paced", {"deadline": appended_at(len(before) + 150)}, amendments=0.03)
 
     driver = Driver()
     for number, (key, value) in enumerate(before, 1):
