@@ -14,6 +14,9 @@ from stream.errors import InputError
 _NUMBER = re.compile(r"[0-9]{1,20}(?:[.,][0-9]{1,20})?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(\d{6})?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+_CLEAR_DATE = re.compile(
+    r"\b\d{4}[./-](?:0?\d|1[0-2])[./-]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
+)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _SERIAL_DAYS = (20_000, 80_000)
@@ -60,12 +63,14 @@ class TimeReader:
         text = _DAY_AND_MONTH.sub(self._year_first, text, count=1)
         # dateutil would read GMT+2 as two hours behind, as POSIX does.
         text = re.sub(r"(?:UTC|GMT)(?=[+-]\d)| \([A-Za-z ]+\)$", "", text)
+        if not _CLEAR_DATE.search(text):  # It would guess at the order of bare numbers.
+            raise ValueError(text)
         # It also fills in what a text lacks. Two defaults show whether it had to.
         one, other = (
             parser.parse(text, default=default, tzinfos=_zone)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
-        if one != other or not re.search(r"\d{4}|[A-Za-z]{3}", text):
+        if one != other:
             raise ValueError(text)
         return datetime.fromisoformat(one.isoformat())
 

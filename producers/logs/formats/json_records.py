@@ -77,8 +77,8 @@ def _wrapped(
     try:
         document, end = _record(content, start)
     except InputError as error:
-        if _ONE_LINE.match(content, start):
-            return None
+        if _ONE_LINE.match(content, start) and "\n" in content[start:].strip():
+            return None  # One bad line of many, which may be skipped.
         raise _placed(text, content, start, error) from None
 
     def is_row(record: dict[str, Cell]) -> bool:

@@ -210,7 +210,8 @@ def read_grid(
     else:
         grid = delimited_grid(text, schema, delimiter, diagnostics)
     if not grid.header:
-        raise InputError(f"{source.name}: the {schema.kind} file is empty")
+        empty = f"{source.name}: the {schema.kind} file is empty"
+        raise InputError("; ".join([empty, *diagnostics.warnings()]))
     if schema.numbered and grid.form == "records":
         raise InputError(f"{source.name}: its columns have names, so drop --no-header")
     return grid

@@ -61,7 +61,18 @@ def test_the_column_or_a_flag_settles_day_and_month(read, refusal):
 
 
 @pytest.mark.parametrize(
-    "cell", ["", "soon", "18:00", "March 2026", "31/02/2026", "1.77E+12", "2026-03-14 18:00 CST"]
+    "cell",
+    [
+        "",
+        "soon",
+        "18:00",
+        "March 2026",
+        "31/02/2026",
+        "01 02 2026",
+        "2026/14/03",
+        "1.77E+12",
+        "2026-03-14 18:00 CST",
+    ],
 )
 def test_a_bad_time_matters_only_when_times_are_read(read, refusal, cell):
     assert read(timed(cell)).market.times is None

@@ -86,6 +86,11 @@ def test_wrapped_rows_keep_their_lines(refusal):
     assert "line 3: invalid JSON" in refusal('{"bids": [\n {"cost": 1},\n {"cost": }\n]}')
 
 
+def test_skipping_is_not_offered_for_a_broken_document(refusal):
+    message = refusal('{"bids": [{"cost": 1},]}')
+    assert "invalid JSON" in message and "--skip-bad-rows" not in message
+
+
 def test_one_record_with_a_list_of_objects_is_one_agent(read):
     assert read('{"cost": 1, "offers": [{"price": 5}]}').market.costs == [1_000_000]
 
