@@ -17,6 +17,7 @@ from producers.logs.formats.grid import POSITIONS
 from producers.logs.formats.summaries import FOOT_ROWS, TOTAL, foot_start
 from producers.logs.market.agents import plug_in_columns
 from producers.logs.market.demand import own_positions
+from producers.logs.market.valuation import INFERRED
 from stream.agents import Agent, Target
 from stream.errors import InputError
 from stream.market import Market
@@ -38,7 +39,7 @@ def write_log(market: Market, path: Path) -> list[str]:
     if without_gz(path).suffix.lower() in (".json", ".xlsx", ".xls"):
         raise InputError(f"{path}: a log is written as .csv or .jsonl, with or without .gz")
     demand = market.demand
-    flags = [] if market.valuation in VALUATIONS.built_in else ["--valuation", market.valuation]
+    flags = [] if market.valuation in INFERRED else ["--valuation", market.valuation]
     if demand.radius is not None:
         flags += ["--radius", _numeral(demand.radius)]
 

@@ -21,6 +21,8 @@ _BY_OPTION = {
         ["radius", "targets", "lat_column", "lon_column", "x_column", "y_column"], "facility"
     ),
 }
+INFERRED = frozenset(_BY_OPTION.values())
+"""The valuations that columns and flags can imply. Any other is named with `--valuation`."""
 
 
 def valuation_from_flags(options: LogOptions) -> str | None:
@@ -28,7 +30,7 @@ def valuation_from_flags(options: LogOptions) -> str | None:
     valuation, reason = options.valuation, f"--valuation {options.valuation}"
     if valuation is not None:
         VALUATIONS[valuation]  # An unknown name is refused before any file is read.
-        if valuation not in VALUATIONS.built_in:
+        if valuation not in INFERRED:
             return valuation
     for option, implied in _BY_OPTION.items():
         if getattr(options, option) is not None:
