@@ -45,6 +45,7 @@ TRAFFIC: dict[str, Numbers] = {
     "Daily cycle": 1 + 0.8 * np.sin(2 * np.pi * HOURS / 24),
     "Launch spike": with_crowd(0.7, np.exp(-HOURS / 10)),
     "Late rush": with_crowd(0.6, np.where(HOURS > 144, 1.0, 0.0)),
+    "Quiet start": np.where(HOURS > 42, 1.0, 0.0),
 }
 """Relative arrivals in each hour of a week."""
 

@@ -1,5 +1,6 @@
 """What paced learns from time, from expiries and from amendments."""
 
+from dataclasses import replace
 from statistics import median
 
 import pytest
@@ -41,6 +42,16 @@ def test_the_buyers_traffic_and_estimate_are_believed():
 def test_arrivals_where_the_buyer_expected_none_still_give_a_forecast():
     assert 100 < forecast(lambda share: 200 * share, 0.5, traffic=(0, 1)) < 20_000
     assert 1 <= forecast(lambda share: 200 * share, 0.9, traffic=(1, 0)) < 200
+
+
+@pytest.mark.parametrize(("estimate", "testers"), [(None, ()), (200, ()), (None, (5, 90, 170))])
+def test_a_quiet_start_does_not_give_the_budget_to_the_first_who_come(estimate, testers):
+    made = generate("additive", 300, 1)
+    seconds = [*testers, *range(300 + 3 * len(testers), 1200, 3)]
+    market = replace(made.market, times=list(map(appended_at, seconds)))
+    terms = {"agents": estimate, "start": appended_at(0), "deadline": appended_at(1200)}
+    known = simulate(market, market.opening(made.budget, mechanism="paced"))
+    assert simulate(market, market.opening(made.budget, **terms)).value > 0.9 * known.value
 
 
 def prices_to(driver, agents, answer):
