@@ -39,7 +39,7 @@ def serve(
 
     settings = cluster.settings()
     is_local = "broker" not in settings.model_fields_set
-    if is_local and (settings.ssl_context() or settings.password):
+    if is_local and (settings.ssl_context() or settings.sasl_mechanism):
         raise InputError("the local Kafka has no TLS or SASL; name your cluster with --broker")
     if public_url and not (public_url.startswith(("http://", "https://")) and _is_base(public_url)):
         raise InputError("--public-url is an address such as https://buy.example.org")
