@@ -10,6 +10,8 @@ from contextlib import suppress
 import faust
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError
 from aiokafka.protocol.transaction import EndTxnRequest
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
@@ -112,6 +114,19 @@ async def test_a_client_starts_from_an_address_that_answers(settings):
         both = settings.model_copy(update={"broker": f"{silent},{settings.broker}"})
         async with admin_client(both) as admin:
             assert [port for _, port, _ in admin._client.hosts] == [int(settings.broker[10:])]
+
+
+async def test_aiokafka_rebalances_once_for_each_assignor(settings, place):
+    async def generation(member):
+        member.subscribe([place.topic])
+        async with member:
+            return member._coordinator.generation
+
+    both = {"partition_assignment_strategy": [RangePartitionAssignor, RoundRobinPartitionAssignor]}
+    ours = Consumer(settings, group_id=f"{settings.prefix}.ours", **both)
+    assert await generation(ours) == 1
+    theirs = AIOKafkaConsumer(**settings.client_options(), group_id=settings.prefix, **both)
+    assert await generation(theirs) == 2
 
 
 async def test_keep_alive_counts_as_a_poll(settings):

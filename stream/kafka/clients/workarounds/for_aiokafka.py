@@ -7,7 +7,7 @@ import asyncio
 from collections.abc import Collection, Iterator
 from copy import copy
 from functools import partial
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
@@ -15,6 +15,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher
 from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.group import JoinGroupRequest
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
@@ -81,6 +82,19 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
         committed_only = {"isolation_level": "read_committed", "enable_auto_commit": False}
         super().__init__(**settings.client_options() | committed_only | options)
         _avoid_frozen_brokers(self._client, settings)
+        if len(self._partition_assignment_strategy) > 1:
+            self._client.send = partial(self._join_once, self._client.send)
+
+    async def _join_once(self, send: Any, node_id: int, request: Any, **options: Any) -> Any:
+        """Send only the JoinGroup that names every assignor.
+
+        aiokafka joins once for each, with a longer list each time. Every change of the list starts
+        a rebalance, so two members that fall out of step keep each other rejoining for ever.
+        """
+        assignors = len(self._partition_assignment_strategy)
+        if isinstance(request, JoinGroupRequest) and len(request._group_protocols) < assignors:
+            return SimpleNamespace(error_code=0)  # It reads no more than this of an early answer.
+        return await send(node_id, request, **options)
 
     async def start(self) -> None:
         await super().start()
