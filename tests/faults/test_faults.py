@@ -1,12 +1,13 @@
-from collections import Counter
-
 import pytest
 
 from tests.faults.fault_run import fault_run
 
+SHORT_RUN = ["kill_broker", "late_request", "kill_gateway", "kill_worker", "cut_connections"]
+QUICK_FAILOVER = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
+
 
 @pytest.mark.slow
-async def test_no_fault_loses_repeats_or_changes_an_output(local_kafka):
-    faults = Counter(kill=2, freeze=1, join_and_leave=1, restart_broker=1)
-    figures = await fault_run(faults, lanes=4)
-    assert figures["auctions"] > 4
+async def test_no_fault_loses_repeats_changes_or_overspends(local_kafka):
+    figures = await fault_run(SHORT_RUN, broker_properties=QUICK_FAILOVER)
+    assert figures["faults"] == 6
+    assert figures["auctions"] > 8
