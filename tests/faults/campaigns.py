@@ -33,7 +33,7 @@ class Caller:
                 async with self.session.request(method, url, json=body, headers=headers) as reply:
                     if reply.status in (200, 201):
                         return await reply.json()
-                    if reply.status == 409 and may_be_late:
+                    if reply.status in (409, 422) and may_be_late:
                         return None
                     assert reply.status in (202, 503), (method, path, body, await reply.text())
             await asyncio.sleep(0.5)

@@ -101,7 +101,7 @@ def _is_passing(error: errors.KafkaError) -> bool:
 
 
 async def _try_broker(
-    settings: KafkaSettings, address: str, security: dict[str, Any]
+    settings: KafkaSettings, address: str, security: dict[str, Any], *, again: bool = True
 ) -> str | None:
     host, _, port = address.rpartition(":")
     try:
@@ -132,6 +132,8 @@ async def _try_broker(
     except TimeoutError:
         return f"cannot reach Kafka at {address}: no answer in {REQUEST_SECONDS} seconds"
     except (errors.KafkaError, ssl.SSLError, ConnectionResetError):
+        if again:  # One connection that is cut says nothing about the settings.
+            return await _try_broker(settings, address, security, again=False)
         return f"{address} hung up: check that it is Kafka, and the TLS and SASL settings"
     except ConnectionRefusedError:
         return f"cannot reach Kafka at {address}: connection refused (`descent broker` starts one)"

@@ -6,6 +6,7 @@
 import asyncio
 import socket
 from contextlib import suppress
+from functools import partial
 
 import faust
 import pytest
@@ -13,17 +14,19 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.transaction import EndTxnRequest
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from producers.client import Client
-from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.cluster import admin_client, check_connection
 from stream.kafka.clients.reader import read_all, started
 from stream.kafka.clients.workarounds.for_aiokafka import Admin, Consumer, Producer
 from stream.kafka.clients.workarounds.for_faust import ConsumerApp
 from stream.kafka.local.broker import free_port
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import prepare_topics
+from tests.proxy import Proxy
 
 
 @pytest.fixture
@@ -114,6 +117,22 @@ async def test_a_client_starts_from_an_address_that_answers(settings):
         both = settings.model_copy(update={"broker": f"{silent},{settings.broker}"})
         async with admin_client(both) as admin:
             assert [port for _, port, _ in admin._client.hosts] == [int(settings.broker[10:])]
+
+
+async def test_one_cut_connection_does_not_stop_a_start(settings):
+    port, metadata = free_port(), MetadataRequest.API_KEY
+    proxied = settings.model_copy(update={"broker": f"127.0.0.1:{port}"})
+    ours, theirs = Admin(proxied), AIOKafkaConsumer(**proxied.client_options())
+    async with Proxy(port, int(settings.broker.rpartition(":")[2])) as proxy:
+        for start in (partial(check_connection, proxied), ours.start):
+            cut = proxy.hold(metadata, "")
+            await start()
+            assert cut.done()
+        proxy.hold(metadata, "")
+        with pytest.raises(KafkaConnectionError):
+            await theirs.start()
+    await ours.close()
+    await theirs.stop()
 
 
 async def test_aiokafka_rebalances_once_for_each_assignor(settings, place):

@@ -6,15 +6,18 @@ import signal
 
 import aiohttp
 import pytest
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaTimeoutError
 
 from producers.client import Client
 from producers.generate import generate
 from producers.replay import publish_costs, replay, wait_for_report
 from stream.kafka.clients.cluster import admin_client
+from stream.kafka.clients.reader import PartitionReader
 from stream.kafka.local.broker import local_broker, local_cluster
 from stream.kafka.service.monitoring import RepeatFilter
 from stream.kafka.settings import KafkaSettings
+from stream.kafka.topics import prepare_topics
 from tests.driver import event
 from tests.services import descent, eventually
 from tests.topics import assert_as_undisturbed
@@ -118,3 +121,21 @@ async def test_work_goes_on_beside_a_frozen_broker_and_a_dead_one(local_kafka, s
                 shown, _ = await asyncio.gather(status, run_auction(client, fault.name))
                 assert "complete" in shown.stdout
                 leader.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.slow
+async def test_only_our_reader_finds_the_successor_of_a_frozen_leader(local_kafka):
+    quick = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
+    with local_cluster(3, properties=quick) as cluster:
+        settings = KafkaSettings(broker=cluster.address, partitions=1)
+        await prepare_topics(settings)
+        place = TopicPartition(settings.topic("input"), 0)
+        theirs = AIOKafkaConsumer(**settings.client_options() | {"request_timeout_ms": 3000})
+        async with PartitionReader(settings, "input", 0) as ours, theirs:
+            assert await ours.end() == (await theirs.end_offsets([place]))[place] == 0
+            leader = theirs._client.cluster.leader_for_partition(place)
+            cluster.nodes[leader - 1].process.send_signal(signal.SIGSTOP)
+            assert await ours.end() == 0
+            for _ in range(2):
+                with pytest.raises(KafkaTimeoutError):
+                    await theirs.end_offsets([place])

@@ -12,7 +12,6 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.client import AIOKafkaClient
 from aiokafka.consumer import fetcher
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import JoinGroupRequest
@@ -20,7 +19,8 @@ from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
 from stream.errors import DescentError
-from stream.kafka.clients.connection import first_to_answer, retry
+from stream.kafka.clients.connection import retry
+from stream.kafka.clients.workarounds.frozen_brokers import avoid_frozen_brokers
 from stream.kafka.settings import REQUEST_SECONDS, KafkaSettings
 
 _LENGTH = slice(8, 12)  # A batch starts with its offset, and the length of the rest.
@@ -35,7 +35,7 @@ class Admin(AIOKafkaAdminClient):  # type: ignore[misc]
 
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__(**settings.client_options())
-        _avoid_frozen_brokers(self._client, settings)
+        avoid_frozen_brokers(self._client, settings)
 
     async def _send_request(self, request: Any, node_id: int | None = None) -> Any:
         send = partial(super()._send_request, request, node_id)
@@ -53,7 +53,7 @@ class Producer(AIOKafkaProducer):  # type: ignore[misc]
 
     def __init__(self, settings: KafkaSettings, **options: Any) -> None:
         super().__init__(**settings.client_options() | options)
-        _avoid_frozen_brokers(self.client, settings)
+        avoid_frozen_brokers(self.client, settings)
         if "transactional_id" in options:
             self.client.send = partial(self._send_once, self.client.send)
 
@@ -81,7 +81,7 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
     def __init__(self, settings: KafkaSettings, **options: Any) -> None:
         committed_only = {"isolation_level": "read_committed", "enable_auto_commit": False}
         super().__init__(**settings.client_options() | committed_only | options)
-        _avoid_frozen_brokers(self._client, settings)
+        avoid_frozen_brokers(self._client, settings)
         if len(self._partition_assignment_strategy) > 1:
             self._client.send = partial(self._join_once, self._client.send)
 
@@ -129,21 +129,6 @@ class Consumer(AIOKafkaConsumer):  # type: ignore[misc]
             raise DescentError("the consumer group's membership broke down; see the log")
         with self._subscription.fetch_context():
             self._coordinator.check_errors()
-
-
-def _avoid_frozen_brokers(client: AIOKafkaClient, settings: KafkaSettings) -> None:
-    """aiokafka tries the given addresses in turn, and waits out a timeout at each frozen one."""
-    bootstrap = client.bootstrap
-
-    async def from_the_quickest() -> None:
-        try:
-            client._bootstrap_servers = await first_to_answer(settings)
-        except DescentError as error:
-            raise errors.KafkaConnectionError(str(error)) from None
-        await bootstrap()
-
-    if "," in settings.broker:
-        client.bootstrap = from_the_quickest
 
 
 class _Batches:
