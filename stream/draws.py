@@ -41,8 +41,10 @@ def heads(seed: int, purpose: str, coins: int) -> int:
 
 def permutation(seed: int, count: int) -> list[int]:
     """The numbers below `count` in a uniformly random order."""
-    keys = _stream(seed, "order", 8 * count)
-    return sorted(range(count), key=lambda index: keys[8 * index : 8 * index + 8])
+    import numpy as np  # Slow to import, and most commands draw no order.
+
+    keys = np.frombuffer(_stream(seed, "order", 8 * count), dtype=">u8")
+    return list(np.argsort(keys, kind="stable").tolist())
 
 
 def _stream(seed: int, purpose: str, size: int) -> bytes:

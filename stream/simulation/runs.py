@@ -115,7 +115,8 @@ class _TimedRun:
             time, _, agent, answer = heappop(self._answers)
             auction.set_time(time)
             auction.answer(agent, answer, time)
-            _raise_if_failed(auction, agent)
+            if auction.failure:
+                raise _failure(auction, agent)
             yield from self._publish(time)
         auction.set_time(end)
         yield from self._publish(end)
@@ -147,9 +148,9 @@ def _arrive(auction: Auction, agent: Agent, reserve: Money | None, now: datetime
     except InputError as error:
         raise InputError(f"the valuation rejects agent {agent.id!r}: {error}") from None
     auction.arrive(agent, reserve, now)
-    _raise_if_failed(auction, agent.id)
-
-
-def _raise_if_failed(auction: Auction, agent: str) -> None:
     if auction.failure:
-        raise DescentError(f"the auction failed at {agent}: {auction.failure}")
+        raise _failure(auction, agent.id)
+
+
+def _failure(auction: Auction, agent: str) -> DescentError:
+    return DescentError(f"the auction failed at {agent}: {auction.failure}")

@@ -2,6 +2,7 @@
 
 import random
 from datetime import UTC, datetime
+from decimal import Decimal
 from math import inf
 
 import pytest
@@ -12,7 +13,7 @@ from stream.agents import Agent
 from stream.auction.machine import Auction
 from stream.events import Decision
 from stream.market import Market
-from stream.mechanisms import Terms, Wait
+from stream.mechanisms import Quote, Terms, Wait
 from stream.mechanisms.paced import Paced
 from stream.money import parse_money
 from stream.simulation import play, simulate
@@ -22,7 +23,8 @@ STATE = TypeAdapter(type(Paced(Terms(1, 1)).state))
 
 
 class Next:
-    def __init__(self, position, marginal, *, settled=True):
+    def __init__(self, position, marginal, *, settled=True, seconds=0.0, held=0):
+        self.seconds, self.held = seconds, lambda: held
         self.position, self._marginal, self._settled = position, marginal, settled
 
     def marginal(self):
@@ -62,6 +64,34 @@ def test_every_quote_is_affordable_finite_and_repeatable(values, answers, budget
         accepted = ANSWERS[answers](draw)
         paced.settle(position, quote, accepted)
         left -= quote.price * accepted
+    assert STATE.validate_json(STATE.dump_json(paced.state)) == paced.state
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("values", VALUES)
+@pytest.mark.parametrize("seconds", [1e-6, 3e10])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"budget": 1, "agents": 1, "traffic": (0, 1e15, 0)},
+        {"budget": 10**18, "agents": 0, "max_rate": Decimal("1e-24")},
+        {"budget": 10**9, "agents": 10**7, "max_price": 1},
+    ],
+)
+def test_every_instant_quote_fits_in_the_money_that_is_not_held(values, seconds, terms):
+    draw, paced = random.Random(0), Paced(Terms(instant=True, seconds=seconds, **terms))
+    left, offers = terms["budget"], {}
+    times = sorted(seconds * draw.choice([0, 1, draw.random()]) for _ in range(40))
+    for position, time in enumerate(times, 1):
+        held = sum(quote.price for quote in offers.values())
+        quote = paced.quote(Next(position, VALUES[values](draw), seconds=time, held=held))
+        if isinstance(quote, Quote):
+            assert 0 <= quote.price <= left - held
+            offers[position] = quote
+        if offers and draw.random() < 0.7:
+            quote = offers.pop(answered := draw.choice(list(offers)))
+            paced.settle(answered, quote, accepted := draw.random() < 0.5)
+            left -= quote.price * accepted
     assert STATE.validate_json(STATE.dump_json(paced.state)) == paced.state
 
 

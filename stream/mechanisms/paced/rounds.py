@@ -51,6 +51,7 @@ _HIRES_TO_EXPLORE = 500
 """Looking for humps wastes about ten hires where there are none, so it needs many in prospect."""
 _LEAST_PRICE = 0.5
 """In millionths. It rounds down to nothing, and has a logarithm."""
+_LOG_BEYOND_ANY_BUDGET = 100
 _GOLDEN = (sqrt(5) - 1) / 2
 """Its multiples spread a round's lottery tickets more evenly than fresh draws would."""
 _HASTE = 0.3
@@ -168,11 +169,8 @@ class Paced(Mechanism):
         quote = self._price(candidate.position, marginal, log_marginal, pace.left - held)
         if held:
             curve = pace.curves[pace.round.curve]
-            bid = log(quote.price + _LEAST_PRICE) - curve.exponent * log_marginal
-            if (
-                exp(curve.log_chance(np.array(bid)))
-                < _LEAST_CHANCE * (held / pace.left) ** _SCARCITY
-            ):
+            bid = np.array(log(quote.price + _LEAST_PRICE) - curve.exponent * log_marginal)
+            if exp(curve.log_chance(bid)) < _LEAST_CHANCE * (held / pace.left) ** _SCARCITY:
                 return HELD
         return quote
 
@@ -186,8 +184,9 @@ class Paced(Mechanism):
             return
         # Learning from the price before it was rounded makes a coarse tick a step in the curve.
         asked = budget * (quote.marginal / quote.threshold) if quote.threshold else _LEAST_PRICE
-        # The threshold is stale if the budget has been amended since.
-        log_price = log(min(max(asked, quote.price), quote.price + self.terms.tick, left))
+        if not quote.price <= asked <= quote.price + self.terms.tick:  # It was capped or amended.
+            asked = min(max(asked, quote.price), quote.price + self.terms.tick)
+        log_price = log(asked if asked < left else left)
         importance = exp(_IMPORTANCE * (log_marginal - pace.round.log_typical))
         weight = int(usual_weight * min(importance, _MOST_IMPORTANCE)) + 1
         for curve in pace.curves:
@@ -199,13 +198,18 @@ class Paced(Mechanism):
         pace, terms = self.state, self.terms
         assert pace.round is not None
         ticket = (self._first_ticket + position * _GOLDEN) % 1
-        log_price = min(pace.round.prices.log_price(log_marginal, ticket), log(terms.budget) + 1)
-        asked = min(max(exp(log_price), _LEAST_PRICE), terms.budget)
-        price = min(int(asked), free)
+        log_price = pace.round.prices.log_price(log_marginal, ticket)
+        asked = exp(log_price) if log_price < _LOG_BEYOND_ANY_BUDGET else inf
+        if not _LEAST_PRICE < asked < terms.budget:
+            asked = min(max(asked, _LEAST_PRICE), terms.budget)
+        price = int(asked) if asked < free else free
         return Quote(price - price % terms.tick, marginal, marginal * (terms.budget / asked))
 
     def _wait_and_replan(self, candidate: Candidate, log_marginal: float) -> None:
-        """Wait for every answer. Start a round if this one is over, or is past its limit."""
+        """Start a round if this one is over, or is past its limit.
+
+        With sequential pricing it first waits for every answer.
+        """
         pace, position = self.state, candidate.position
         if not (self.terms.instant or candidate.settled_before(position)):
             raise Wait
@@ -266,9 +270,8 @@ class Paced(Mechanism):
             spending_limit = 0.0
         last, until, best = position + length - 1, None, pace.curves.index(curve)
         if (end := self.terms.seconds) is not None:
-            until = candidate.seconds + _ROUND_SHARE * min(
-                candidate.seconds, end - candidate.seconds
-            )
+            now = candidate.seconds
+            until = now + _ROUND_SHARE * min(now, end - now)
         return Round(
             position, last, pace.left, allowance, spending_limit, log_typical, prices, best, until
         )
