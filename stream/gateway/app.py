@@ -87,4 +87,7 @@ async def _invalid(request: Request, error: Exception) -> JSONResponse:
 
 
 async def _unavailable(request: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": str(error)}, 503, {"Retry-After": "1"})
+    # The cause names brokers and topics, which are the buyer's business alone.
+    is_buyer = getattr(request.state, "is_buyer", False)
+    cause = str(error) if is_buyer else "the auction cannot be reached just now. A retry is safe"
+    return JSONResponse({"detail": cause}, 503, {"Retry-After": "1"})

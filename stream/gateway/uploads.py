@@ -33,23 +33,32 @@ class Sellers(NamedTuple):
     warnings: list[str]
 
 
-async def read_upload(filename: str, content: bytes, opening: Open) -> Sellers:
+async def read_upload(
+    filename: str, content: bytes, opening: Open, agent_column: str | None
+) -> Sellers:
     name = re.sub(r"[^A-Za-z0-9._-]", "_", filename)[-100:].lstrip(".-") or "log"
     async with _ONE_AT_A_TIME:
         with TemporaryDirectory(prefix="descent-") as folder, process_pool(_read, 1) as submit:
             (path := Path(folder, name)).write_bytes(content)
             try:
                 async with asyncio.timeout(limits.UPLOAD_SECONDS):
-                    sellers: Sellers = await asyncio.wrap_future(submit((path, opening)))
+                    sellers: Sellers = await asyncio.wrap_future(
+                        submit((path, opening, agent_column))
+                    )
             except (TimeoutError, ChildProcessError):
                 raise InputError(f"{name} is too large to read; upload it in parts") from None
     return sellers
 
 
-def _read(task: tuple[Path, Open], report: object) -> Sellers:
-    path, opening = task
+def _read(task: tuple[Path, Open, str | None], report: object) -> Sellers:
+    path, opening, agent_column = task
     radius = opening.radius if opening.valuation == "facility" else None
-    options = LogOptions(valuation=opening.valuation, radius=radius, cost_column=_add_costs(path))
+    options = LogOptions(
+        valuation=opening.valuation,
+        radius=radius,
+        agent_column=agent_column,
+        cost_column=_add_costs(path),
+    )
     with chdir(path.parent):  # So that a message names the file, and not its folder.
         log = read_log(Path(path.name), options)
     agents = log.market.agents
@@ -65,9 +74,11 @@ def _add_costs(path: Path) -> str | None:
     text = path.read_bytes().removeprefix(BOM_UTF8).decode("latin-1")  # It keeps every byte.
     if path.suffix.lower() not in (".csv", ".tsv", ".txt") or "\0" in text:
         return None
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    delimiter = max(",;\t|", key=text.partition("\n")[0].count)
     csv.field_size_limit(limits.UPLOAD_BYTES)
-    rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    if len({len(row) for row in rows[:5] if row}) != 1:  # The first row may be a title.
+        return None
     costs = chain([_NO_COST], repeat("1"))
     with path.open("w", encoding="latin-1", newline="") as file:
         csv.writer(file, delimiter=delimiter).writerows(row and [next(costs), *row] for row in rows)

@@ -109,7 +109,7 @@ def test_a_buyer_starts_a_campaign_and_sees_a_seller_accept(gateway, new_page):
     expect(seller.get_by_role("heading", name="You are hired 12.50 EUR")).to_be_visible()
 
     expect(buyer.locator("#answers tbody tr")).to_contain_text(f"{agent} hired 12.50 EUR")
-    expect(buyer.locator(".prices circle.hired")).to_have_count(1)
+    expect(buyer.locator(".prices rect.hired")).to_have_count(1)
     buyer.get_by_label("New total budget").fill("250")
     buyer.get_by_role("button", name="Amend").click()
     expect(buyer.get_by_text("of 250.00 EUR")).to_be_visible()

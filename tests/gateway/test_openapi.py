@@ -16,9 +16,13 @@ values = [{auction}]
 [dictionaries.deadlines]
 values = ["{deadline}"]
 
+[dictionaries.amounts]
+values = ["0.000001", "250.50", "1000000000000"]
+
 [parameters]
 "path.id" = {{ dictionary = "ids", probability = 0.9 }}
-"body.deadline" = {{ dictionary = "deadlines", probability = 0.5 }}
+"body.deadline" = {{ dictionary = "deadlines", probability = 0.7 }}
+"body.budget" = {{ dictionary = "amounts", probability = 0.7 }}
 
 [auth.openapi.buyer]
 bearer = "{key}"
@@ -51,4 +55,3 @@ def test_no_request_gets_a_5xx_or_an_answer_outside_the_schema(gateway, tmp_path
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=280)
     assert run.returncode == 0, run.stdout + run.stderr
     assert "Authentication failed" not in run.stdout, run.stdout
-    print(run.stdout)

@@ -28,9 +28,9 @@ def rows_of(gateway, path):
     return list(csv.reader(reply.text.splitlines(keepends=True)))
 
 
-def upload(gateway, auction, content, filename="sellers.csv"):
+def upload(gateway, auction, content, filename="sellers.csv", **query):
     path = f"{path_of(auction)}/invitations/upload"
-    return gateway.buyer.post(path, content=content, params={"filename": filename})
+    return gateway.buyer.post(path, content=content, params={"filename": filename, **query})
 
 
 def until(condition):
@@ -219,7 +219,8 @@ def test_a_seller_that_the_valuation_cannot_read_is_refused_to_the_buyer(gateway
     assert "lat and lon" in ok(gateway.buyer.post(path, json={"agent": "a"}), 422)["detail"]
     body = {"agent": "a", "lat": 1, "lon": 1, "reserve": "3"}
     assert "reserve" in ok(gateway.buyer.post(path, json=body), 422)["detail"]
-    ok(upload(gateway, auction, b"agent,lat,lon\na,1,1\n"), 201)
+    ok(upload(gateway, auction, b"mail,lat,lon\na,1,1\n", agent_column="mail"), 201)
+    assert [row[0] for row in rows_of(gateway, path)] == ["agent", "a"]
     assert gateway.arrive(gateway.invite(auction, "a", lat=1, lon=1))["price"] == "2.000000"
 
 

@@ -17,6 +17,7 @@ from stream.cli.running.in_process import find_bounds, play_once
 from stream.cli.running.on_kafka import ANSWER_SECONDS, ask_oracle, connected, run_trial
 from stream.cli.running.private_pipeline import Pipeline, private_pipeline
 from stream.cli.running.scenario import Scenario
+from stream.errors import InputError
 from stream.events import Open
 from stream.events.costs import Bounds
 from stream.kafka.local.jars import NoLocalKafkaError
@@ -52,8 +53,18 @@ def demo(
         Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")
     ] = Path("descent-demo.html"),
     json: Json = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Watch a campaign in a browser instead, and take part.")
+    ] = False,
 ) -> None:
     """See it work: four auctions and a campaign with live sellers, on a Kafka of its own."""
+    if web:
+        if json:
+            raise InputError("--web shows a page, and has no --json")
+        from stream.cli.running.web_demo import web_demo
+
+        web_demo(seed)
+        return
     outputs = ReportFlags(report.absolute(), json)
     outputs.check()
     examples = [_example(valuation, seed) for valuation in _MECHANISMS]

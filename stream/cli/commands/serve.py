@@ -53,8 +53,9 @@ def serve(
             key = BuyerKey(given)
         else:
             key, is_new = stored_key(path := data_dir / "api-key")
-            news = f"The buyer's key is {key.text}, and is kept in" if is_new else "The key is in"
-            terminal.show([terminal.literal(f"{news} {path}")])
+            if is_new:
+                terminal.show([terminal.literal(f"The buyer's key is {key.text}")])
+            terminal.show([terminal.literal(f"The key is kept in {path}")])
         if len(key.text) < _STRONG_KEY:
             terminal.warn(f"the buyer's key is short; use {_STRONG_KEY} random characters or more")
         local = stack.enter_context(KeptPipeline(data_dir, settings)) if is_local else None

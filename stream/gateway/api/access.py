@@ -74,6 +74,7 @@ async def as_buyer(
         await as_stranger(request)
         raise _unauthorized("the buyer's key")
     gateway.buyer_rate.take("buyer")
+    request.state.is_buyer = True
     return gateway
 
 

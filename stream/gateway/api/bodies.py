@@ -18,6 +18,8 @@ from stream.gateway import limits
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 """For the OpenAPI of a route that can answer in CSV."""
+_ROWS_AT_ONCE = 100
+"""Other calls get their turn between these."""
 
 
 async def read_body(request: Request, limit: int) -> bytes:
@@ -73,7 +75,7 @@ def csv_file(name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) ->
     """A download in which a spreadsheet finds no formula. `name` must not be a user's text."""
 
     async def chunks(lines: Iterator[Sequence[str]]) -> AsyncIterator[str]:
-        while page := list(islice(lines, limits.PAGE)):
+        while page := list(islice(lines, _ROWS_AT_ONCE)):
             csv.writer(text := io.StringIO()).writerows(map(formula_safe, row) for row in page)
             yield text.getvalue()
             await asyncio.sleep(0)

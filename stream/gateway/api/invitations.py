@@ -44,10 +44,11 @@ async def invite_from_log(
     gateway: AsBuyer,
     auction: AuctionId,
     filename: Annotated[str, Query(max_length=255, description="Its suffix is read.")] = "log.csv",
+    agent_column: Annotated[str, Query(max_length=255, description="If not a usual name.")] = "",
 ) -> Upload:
     """Invite every agent of the log that is the body. It needs no cost column, and none is kept."""
     content = await read_body(request, limits.UPLOAD_BYTES)
-    sellers = await read_upload(filename, content, _opening(gateway, auction))
+    sellers = await read_upload(filename, content, _opening(gateway, auction), agent_column or None)
     await _invite(gateway, auction, sellers.arrivals)
     return Upload(invited=len(sellers.arrivals), notes=sellers.notes, warnings=sellers.warnings)
 

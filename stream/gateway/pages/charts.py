@@ -1,92 +1,54 @@
-"""A running campaign's charts, drawn on the report's axes."""
+"""A running campaign's charts, which the report's template draws. Their floats only place ink."""
 
-from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import NamedTuple
 
 from stream.events import Outcome
 from stream.gateway.view.store import Summary, View
-from stream.money import UNIT, parse_money
-from stream.report.axes import Axis, linear
-from stream.report.charts import BOTTOM, Chart, Limit
-from stream.report.figures import amount
+from stream.money import UNIT
+from stream.report.axes import linear
+from stream.report.charts import Block, Chart, Limit
+from stream.report.figures import amount, time_unit
 
 _HEADROOM = 1.14
+_LEAST_SECONDS = 10
 _STEPS = 300
 _DOTS = 400
-_UNITS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
-_LEAST_SECONDS = 10
+_DOT_SIZE = 5
+_ANSWERS: tuple[Outcome, ...] = ("hired", "declined", "expired")
 
 
-class Dot(NamedTuple):
-    x: float
-    y: float
-    outcome: Outcome
-
-
-@dataclass
-class TimeChart(Chart):
-    """A chart against the time since the auction opened."""
-
-    unit: str = "seconds"
-    dots: list[Dot] = field(default_factory=list)
-
-
-class _Timeline(NamedTuple):
-    start: float
-    seconds: float
-    unit: str
-
-    @property
-    def axis(self) -> Axis:
-        return linear(self.seconds / _UNITS[self.unit])
-
-    def place(self, time: float) -> float:
-        return max(0.0, time - self.start) / _UNITS[self.unit]
-
-
-def campaign_charts(view: View, summary: Summary) -> list[TimeChart]:
-    """There are none before the first answer. Their floats only place ink."""
+def campaign_charts(view: View, summary: Summary) -> list[Chart]:
+    """Spend and prices, from the opening to the latest output."""
     totals, start = summary.totals, summary.started
-    answered = totals.offers - len(totals.undecided)
-    if not answered or start is None or totals.terms is None:
+    if start is None or totals.terms is None:
         return []
-    seconds = max(summary.latest - start, _LEAST_SECONDS)
-    unit = next(name for name, length in _UNITS.items() if seconds >= 3 * length)
-    timeline = _Timeline(start, seconds, unit)
-    return [_spend(view, summary, timeline), _prices(view, summary, timeline)]
+    length = max(summary.latest - start, _LEAST_SECONDS)
+    unit, seconds = time_unit(length)
 
+    def blank(kind: str, caption: str, highest: float) -> Chart:
+        across, up = linear(length / seconds), linear(highest * _HEADROOM)
+        return Chart(kind, kind.capitalize(), caption, across, up, f"{unit} from the start")
 
-def _spend(view: View, summary: Summary, timeline: _Timeline) -> TimeChart:
-    terms = summary.totals.terms
-    assert terms is not None
-    budget = parse_money(terms.budget) / UNIT
-    caption, up = "Owed so far, against the budget.", linear(budget * _HEADROOM)
-    chart = TimeChart("spend", "Spend", caption, timeline.axis, up, unit=timeline.unit)
-    payments = view.payments(summary.totals.auction, timeline.seconds / _STEPS)
-    owed = accumulate(paid / UNIT for _, paid in payments)
-    path = [f"M{chart.x(0):g} {BOTTOM}"]
-    for (time, _), total in zip(payments, owed, strict=True):
-        path.append(f"H{chart.x(timeline.place(time)):g}V{chart.y(total):g}")
-    chart.line = "".join(path) + f"H{chart.x(timeline.axis.high):g}"
-    chart.area = f"{chart.line}V{BOTTOM}Z"
-    chart.limit = Limit(chart.y(budget), chart.y(budget), f"budget {amount(terms.budget)}")
-    return chart
+    def since(time: float) -> float:
+        return max(0.0, time - start) / seconds
 
+    budget = totals.terms.budget
+    spend = blank("spend", "Owed so far, against the budget.", float(budget))
+    payments = view.payments(totals.auction, length / _STEPS)
+    times = [*(since(time) for time, _ in payments), length / seconds]
+    owed = [*accumulate(paid for _, paid in payments), totals.spent]
+    spend.fill([(time, money / UNIT) for time, money in zip(times, owed, strict=True)])
+    level = spend.y(float(budget))
+    spend.limit = Limit(level, level, f"budget {amount(budget)}")
 
-def _prices(view: View, summary: Summary, timeline: _Timeline) -> TimeChart:
-    totals = summary.totals
     one_in = totals.offers // _DOTS + 1
     answers = view.spread_of_answers(totals.auction, one_in, 2 * _DOTS)
-    caption = "Each offer" if one_in == 1 else f"One offer in {one_in:,}"
-    up = linear(max((answer.price for answer in answers), default=UNIT) / UNIT * _HEADROOM)
-    chart = TimeChart(
-        "prices", "Prices", f"{caption}, and how it ended.", timeline.axis, up, unit=timeline.unit
-    )
-    chart.dots = [
-        Dot(chart.x(timeline.place(answer.time)), chart.y(answer.price / UNIT), answer.outcome)
-        for answer in answers
-    ]
-    outcomes: tuple[Outcome, ...] = ("hired", "declined", "expired")
-    chart.key = {outcome: count for outcome in outcomes if (count := totals.outcomes[outcome])}
-    return chart
+    shown = "Each offer" if one_in == 1 else f"One offer in {one_in:,}"
+    highest = max((answer.price for answer in answers), default=0) / UNIT
+    prices = blank("prices", f"{shown}, and how it ended.", highest)
+    prices.key = {outcome: count for outcome in _ANSWERS if (count := totals.outcomes[outcome])}
+    for answer in answers:
+        centre = prices.x(since(answer.time)), prices.y(answer.price / UNIT)
+        left, top = (round(each - _DOT_SIZE / 2, 1) for each in centre)
+        prices.blocks.append(Block(left, top, _DOT_SIZE, _DOT_SIZE, answer.outcome))
+    return [spend, prices]

@@ -10,7 +10,7 @@ from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from stream.gateway.api.access import AsBuyer
 from stream.gateway.api.auctions import After, AuctionId, status_of, trusted
@@ -41,7 +41,7 @@ def _money(figure: Decimal | str) -> str:
 
 
 _TEMPLATES = Environment(
-    loader=PackageLoader(__package__),
+    loader=ChoiceLoader([PackageLoader(__package__), PackageLoader("stream.report")]),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,

@@ -17,7 +17,8 @@ onSubmit("hires", () => download("hires", "owed"));
 
 onSubmit("upload", async (form) => {
   const [body] = form.elements.log.files;
-  const route = `${path}/invitations/upload?filename=${encodeURIComponent(body.name)}`;
+  const query = { filename: body.name, agent_column: form.elements.agent_column.value.trim() };
+  const route = `${path}/invitations/upload?${new URLSearchParams(query)}`;
   const { invited, notes, warnings } = await (await asBuyer("POST", route, { body })).json();
   form.reset();
   const count = `${invited.toLocaleString()} ${invited === 1 ? "seller" : "sellers"}`;
