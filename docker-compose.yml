@@ -1,4 +1,4 @@
-# docker compose up -d                        Kafka, a worker and the oracle
+# docker compose up -d                        Kafka, a worker, the oracle and the gateway
 # docker compose --profile replay run replay  one auction through them
 
 x-descent: &descent
@@ -68,6 +68,29 @@ services:
     restart: unless-stopped
     healthcheck: *health
 
+  gateway:
+    <<: *descent
+    command: [serve, --host, 0.0.0.0, --port, "8000"]
+    restart: unless-stopped
+    stop_grace_period: 30s
+    environment:
+      DESCENT_BROKER: kafka:19092
+      DESCENT_API_KEY: ${DESCENT_API_KEY:-} # Without it, `docker compose logs gateway` shows a new key.
+    ports:
+      - "127.0.0.1:8000:8000"
+    volumes:
+      - gateway-data:/home/descent
+    healthcheck:
+      <<: *health
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request as r; r.urlopen("http://127.0.0.1:8000/health", timeout=4)
+    depends_on:
+      worker:
+        condition: service_healthy
+
   replay:
     <<: *descent
     profiles: [replay]
@@ -81,4 +104,5 @@ services:
         condition: service_healthy
 
 volumes:
+  gateway-data:
   kafka-data:
