@@ -159,6 +159,8 @@ def _shared_properties(ports: Sequence[Mapping[str, int]], *, kept: bool) -> dic
         "offsets.topic.replication.factor": str(replicas),
         "transaction.state.log.replication.factor": str(replicas),
         "transaction.state.log.min.isr": "2" if replicas == 3 else "1",
+        # A commit whose marker was sent to a frozen node holds up its producer for this long.
+        "request.timeout.ms": "10000",
         # Handing over needs a majority, for which the last nodes to stop would wait in vain.
         "controlled.shutdown.enable": "false" if kept and len(ports) > 1 else "true",
     }
