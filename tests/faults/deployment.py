@@ -89,8 +89,7 @@ class Deployment(AsyncExitStack):
         self._admin = AdminClient(client_options(cluster.address))
         self.callback(delattr, self, "_admin")
         release = unpack_release(self._folder / "release")
-        for worker in [self._start_worker(release) for _ in range(2)]:
-            await asyncio.to_thread(worker.wait_for, "worker ready")
+        await asyncio.gather(*(self._start_released_worker(release) for _ in range(2)))
 
     @property
     def gateway_urls(self):
@@ -178,6 +177,17 @@ class Deployment(AsyncExitStack):
         worker = Process(tree, self.settings, self._folder, "worker", "--metrics-port", 0)
         self._workers.append(self.enter_context(worker))
         return worker
+
+    async def _start_released_worker(self, release):
+        """It exits if it asks a broker that has not yet heard of the new topics."""
+        for attempts_left in reversed(range(3)):
+            worker = self._start_worker(release)
+            try:
+                return await asyncio.to_thread(worker.wait_for, "worker ready")
+            except AssertionError:
+                if not attempts_left or worker.process.poll() is None:
+                    raise
+                self._workers.remove(worker)
 
     def _start_gateway(self, port):
         flags = "--port", port, "--data-dir", self._folder / f"gateway-{port}"
