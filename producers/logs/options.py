@@ -20,6 +20,8 @@ class LogOptions:
     repeats: str | None = None
     """For rows that share an id: `merge` them into one agent, or `keep` each as its own."""
     ignore_case: bool = False
+    priced: bool = True
+    """Whether to read costs. If not, each is 0, and ids are required instead. It has no flag."""
     times: bool = False
     """Whether to read `Market.times`. It has no flag, and `time_column` implies it."""
 

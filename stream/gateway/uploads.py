@@ -5,12 +5,8 @@ its time is up. Sellers' calls go on meanwhile.
 """
 
 import asyncio
-import csv
-import io
 import re
-from codecs import BOM_UTF8
 from contextlib import chdir
-from itertools import chain, repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -24,7 +20,6 @@ from stream.gateway import limits
 from stream.processes import process_pool
 
 _ONE_AT_A_TIME = asyncio.Lock()
-_NO_COST = "no cost"
 
 
 class Sellers(NamedTuple):
@@ -57,7 +52,7 @@ def _read(task: tuple[Path, Open, str | None], report: object) -> Sellers:
         valuation=opening.valuation,
         radius=radius,
         agent_column=agent_column,
-        cost_column=_add_costs(path),
+        priced=False,
     )
     with chdir(path.parent):  # So that a message names the file, and not its folder.
         log = read_log(Path(path.name), options)
@@ -67,19 +62,3 @@ def _read(task: tuple[Path, Open, str | None], report: object) -> Sellers:
     with explained():
         arrivals = [Arrival.model_validate_json(arrival_line(opening.auction, a)) for a in agents]
     return Sellers(arrivals, log.notes, log.warnings)
-
-
-def _add_costs(path: Path) -> str | None:
-    """Give delimited text a column of costs, which `read_log` requires, and return its name."""
-    text = path.read_bytes().removeprefix(BOM_UTF8).decode("latin-1")  # It keeps every byte.
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt") or "\0" in text:
-        return None
-    delimiter = max(",;\t|", key=text.partition("\n")[0].count)
-    csv.field_size_limit(limits.UPLOAD_BYTES)
-    rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
-    if len({len(row) for row in rows[:5] if row}) != 1:  # The first row may be a title.
-        return None
-    costs = chain([_NO_COST], repeat("1"))
-    with path.open("w", encoding="latin-1", newline="") as file:
-        csv.writer(file, delimiter=delimiter).writerows(row and [next(costs), *row] for row in rows)
-    return _NO_COST

@@ -165,8 +165,9 @@ def test_lists_come_in_pages_and_users_text_stays_text(gateway, auction):
     [
         ("sellers.csv", b"agent,value\nann,3\nbob,1.5\n"),
         ("../with costs.csv.gz", gzip.compress(b"agent;cost;value\nann;77;3\nbob;78;1,5\n")),
+        ("sellers.json", b'[{"id": "ann", "value": 3}, {"id": "bob", "value": 1.5}]'),
     ],
-    ids=["no costs", "costs"],
+    ids=["no costs", "costs", "json"],
 )
 def test_an_uploaded_log_invites_its_agents(gateway, filename, content):
     auction = gateway.open()

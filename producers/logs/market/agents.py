@@ -52,26 +52,29 @@ def open_log(
         if (name := getattr(options, f"{role}_column", None)) is not None:
             chosen[role] = name
     names = {**dict.fromkeys(chosen, ()), **LOG}
-    schema = Schema("log", names, ["cost"], chosen, options.no_header)
+    marks = ["cost" if options.priced else "agent"]
+    schema = Schema("log", names, marks, chosen, options.no_header)
     return open_table(path, schema, options, diagnostics)
 
 
 def read_agents(table: Table, columns: Sequence[str]) -> PricedAgents:
     """Reads the ids, the costs, the times if they are wanted, and the valuation's `columns`."""
-    costs = CostReader(table)
+    costs = CostReader(table) if table.options.priced else None
     # Those that leave rows out come first, so that nothing else in such a row can be an error.
-    parsers = {"cost": costs.parser(), **_number_parsers(table, columns)}
+    parsers = ({"cost": costs.parser()} if costs else {}) | _number_parsers(table, columns)
     lists = [ListReader(table.column(role), role) for role in _LIST_ROLES if role in columns]
     data = {name: _data_parser(table, name) for name in plug_in_columns(columns)}
     if table.options.times or table.options.time_column is not None:
         parsers["time"] = _time_parser(table)
-    if id_column := find_id_column(table):
+    if id_column := find_id_column(table) if costs else table.column("agent"):
         parsers["agent"] = id_column.ids()
     parsers |= {f"data.{name}": parser for name, parser in data.items()}
     parsers |= {reader.role: reader.parser() for reader in lists}
     table.note_columns()
 
     values = _read_values(table, parsers)
+    if not costs:
+        values["cost"] = [0] * len(values["#line"])
     if data:
         values["data"] = _data(table, {name: values.pop(f"data.{name}") for name in data}, values)
     values = with_unique_ids(values, table)
@@ -79,7 +82,8 @@ def read_agents(table: Table, columns: Sequence[str]) -> PricedAgents:
         file = table.grid.file
         reasons = [text.removeprefix(f"{file}: ") for text in table.diagnostics.warnings()]
         raise InputError("; ".join([f"{file}: the log has no agents", *reasons]))
-    costs.report()
+    if costs:
+        costs.report()
     for reader in lists:
         warn_of_odd_lists(reader, values[reader.role])
     item_weights = {item: w for reader in lists for item, w in reader.item_weights.items()}
@@ -135,7 +139,7 @@ def _time_parser(table: Table) -> Parser:
 
 def _data_parser(table: Table, name: str) -> Parser:
     column = table.column(name)
-    if name in ("cost", "reserve") or column.index == table.column("cost").index:
+    if name in ("cost", "reserve") or column.index in table.schema.find("cost", table.grid.header):
         raise table.header_error(
             f"the valuation asks for {quoted(column.name)}, but costs are private"
         )

@@ -135,7 +135,7 @@ class LogFlags:
 
         With `times` the market has its times, or the log is refused.
         """
-        given: dict[str, Any] = vars(self) | {"times": times}
+        given: dict[str, Any] = vars(self) | {"times": times, "priced": True}
         options = {field.name: given[field.name] for field in fields(LogOptions)}
         for name in ("delimiter", "list_separator"):
             options[name] = _CHARACTERS.get(options[name], options[name])

@@ -24,7 +24,7 @@ def market_from(*arguments, stdin=None):
 def test_every_option_has_a_flag_with_the_same_default():
     flags = {field.name: field.default for field in fields(LogFlags)}
     options = {field.name: field.default for field in fields(LogOptions)}
-    assert flags | {"times": False} == {"log": None} | options
+    assert flags | {"times": False, "priced": True} == {"log": None} | options
 
 
 def test_flags_reach_the_reader(read):
