@@ -3,8 +3,8 @@ BIN := .venv/bin
 PEERS := .venv/peers
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo serve test test-slow test-containers lint wheel schema faults bench \
-	bench-recovery bench-oracle bench-mechanisms bench-reading bench-gateway
+.PHONY: install demo serve test test-slow test-long test-containers lint wheel schema faults \
+	bench bench-recovery bench-oracle bench-mechanisms bench-reading bench-gateway
 
 install: .venv/installed
 
@@ -15,10 +15,13 @@ serve: install
 	$(BIN)/descent serve
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow and not long'
 
 test-slow: install
 	$(BIN)/pytest -n 2 -m slow
+
+test-long: install
+	$(BIN)/pytest -n 2 -m long
 
 test-containers: install
 	$(BIN)/pytest tests/containers

@@ -48,6 +48,7 @@ def test_a_plug_in_runs_in_process(log):
     check(descent(None, "simulate", log, *FLAGS).stdout)
 
 
+@pytest.mark.slow
 def test_a_plug_in_runs_on_a_private_kafka_that_leaves_nothing_behind(
     log, local_kafka, monkeypatch
 ):

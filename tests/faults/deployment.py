@@ -183,7 +183,8 @@ class Deployment(AsyncExitStack):
         for attempts_left in reversed(range(3)):
             worker = self._start_worker(release)
             try:
-                return await asyncio.to_thread(worker.wait_for, "worker ready")
+                await asyncio.to_thread(worker.wait_for, "worker ready")
+                return
             except AssertionError:
                 if not attempts_left or worker.process.poll() is None:
                     raise

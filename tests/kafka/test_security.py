@@ -240,7 +240,7 @@ def test_a_failed_sign_in_is_one_clear_line(sign_in, user, changes, cause):
     assert "secret" not in line
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_an_auction_outlives_the_tokens_of_its_worker_and_its_buyer(
     with_token, endpoint, start, tmp_path
 ):

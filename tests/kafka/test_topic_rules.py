@@ -144,7 +144,7 @@ async def test_settings_that_may_not_be_read_do_not_pass_for_clean(local_kafka):
                 await prepare_topics(settings)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_replicas_on_three_brokers_with_one_down(local_kafka, caplog):
     careless = {"unclean.leader.election.enable": "true"}
     with local_cluster(3, properties=careless) as cluster:

@@ -104,7 +104,7 @@ async def is_listed(admin, topic):
     return topic in await admin.list_topics()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_every_call_ends_while_the_broker_is_away(local_kafka):
     async def all_fail(*calls):
         async with asyncio.timeout(20):

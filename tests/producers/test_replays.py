@@ -39,6 +39,7 @@ async def test_the_vectors_give_exactly_the_listed_offers(pipeline, vector, seal
     assert made == [list(row.values()) for row in rows(VECTORS / vector["offers"])]
 
 
+@pytest.mark.slow
 async def test_every_mechanism_and_valuation_runs_at_once_as_it_does_in_process(pipeline):
     async def run(client, seed, mechanism, valuation):
         market = random_market(valuation, 130, seed)
@@ -69,6 +70,8 @@ def test_replay_prints_what_simulate_does_and_an_id_is_used_once(pipeline, tmp_p
         5,
         "--mechanism",
         "paced",
+        "--time-limit",
+        60,  # Both searches end as soon as they have proved OPT.
         "--json",
     ]
     replayed = descent(

@@ -27,7 +27,7 @@ from stream.kafka.clients.reader import (
     started,
 )
 from stream.kafka.clients.workarounds.for_aiokafka import Consumer
-from stream.kafka.oracle.solver_process import solve_apart
+from stream.kafka.oracle.solver_process import check_without_costs, solve_apart
 from stream.kafka.service import metrics
 from stream.kafka.service.membership import Progress
 from stream.kafka.settings import KafkaSettings, Topic
@@ -130,9 +130,12 @@ class Reporter:
     async def _report(self, key: bytes, committer: Committer) -> None:
         pending, auction = self._pending[key], key.decode()
         final = self._is_out_of_patience(pending)
-        async with self.solver:
-            costs, decisions = (self._values(key, topic) for topic in _SOURCES)
-            report = await solve_apart(auction, costs, decisions, self.time_limit)
+        costs, decisions = (self._values(key, topic) for topic in _SOURCES)
+        if "costs" in pending.first:
+            async with self.solver:
+                report = await solve_apart(auction, costs, decisions, self.time_limit)
+        else:
+            report = await check_without_costs(auction, decisions)
         if key in self._without_opt:
             report.seq = 2
             if report.opt is None:

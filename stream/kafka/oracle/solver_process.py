@@ -9,9 +9,11 @@ import sys
 from collections.abc import AsyncIterable
 from contextlib import suppress
 
+from stream.errors import InputError
 from stream.events import Report
 from stream.events.codec import decode_report, encode
 from stream.processes import die_with_parent
+from stream.ratio import RatioCheck
 
 _COST, _DECISION = b"c", b"d"
 
@@ -45,9 +47,24 @@ async def solve_apart(
     return decode_report(output.splitlines()[-1])  # A plug-in may have printed before it.
 
 
+async def check_without_costs(auction: str, decisions: AsyncIterable[bytes]) -> Report:
+    """The report on an auction that has no costs. There is nothing to solve, so it is made here."""
+    check = RatioCheck(auction)
+    try:
+        async for value in decisions:
+            for line in value.splitlines():
+                check.take_decision(line)
+        return check.report(time_limit=0)
+    except (InputError, AssertionError) as error:  # The topic holds a record that no worker wrote.
+        return _failed(auction, error)
+
+
+def _failed(auction: str, error: Exception) -> Report:
+    return Report(auction=auction, problems=[f"{type(error).__name__}: {error}"[:400]])
+
+
 def _main(auction: str, time_limit: float) -> None:
     from stream.kafka.service.monitoring import log_as_json
-    from stream.ratio import RatioCheck
 
     log_as_json()  # A warning joins the oracle's own log.
     check = RatioCheck(auction)
@@ -57,7 +74,7 @@ def _main(auction: str, time_limit: float) -> None:
                 (check.take_cost if line[:1] == _COST else check.take_decision)(line[1:])
         report = check.report(time_limit)
     except Exception as error:
-        report = Report(auction=auction, problems=[f"{type(error).__name__}: {error}"[:400]])
+        report = _failed(auction, error)
     sys.stdout.flush()
     sys.stdout.buffer.write(b"\n" + encode(report))
 

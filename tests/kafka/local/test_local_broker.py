@@ -18,6 +18,7 @@ from stream.processes import child
 from tests.services import DESCENT, PATIENCE, descent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_demo_leaves_no_process_or_folder(local_kafka, tmp_path, interruption):
     scratch = tmp_path / "scratch"
@@ -101,7 +102,7 @@ def three_brokers(folder):
     assert [node.is_running() for node in nodes] == [False] * 3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_three_nodes_keep_their_topics_across_a_restart(local_kafka, tmp_path):
     with three_brokers(tmp_path) as settings:
         await prepare_topics(settings)

@@ -59,6 +59,7 @@ async def test_missing_and_mismatched_costs_are_reported(pipeline):
     assert none.problems == ["missing costs: none were published"]
 
 
+@pytest.mark.slow
 async def test_a_restart_picks_up_unfinished_auctions_and_repeats_no_report(settings, start):
     worker, oracle = start("worker", settings), start("oracle", settings)
     worker.wait_for("worker ready")

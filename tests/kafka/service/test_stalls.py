@@ -60,7 +60,7 @@ def test_a_librarys_repeated_complaint_is_logged_twice_a_minute():
     assert passed[1].repeats == 30 * 200 - 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_idle_services_keep_working_and_a_standby_takes_over(local_kafka, start):
     forgetful = {
         "connections.max.idle.ms": "3000",
@@ -89,7 +89,7 @@ async def test_idle_services_keep_working_and_a_standby_takes_over(local_kafka, 
             await asyncio.wait_for(run_auction(client, "standby"), 60)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_too_small_for_its_transaction_log_is_named(local_kafka, start):
     with local_broker(properties={"transaction.state.log.replication.factor": "3"}) as node:
         settings = KafkaSettings(broker=node.address, partitions=1)
@@ -97,7 +97,7 @@ def test_a_cluster_too_small_for_its_transaction_log_is_named(local_kafka, start
             assert "transaction.state.log.replication.factor" in service.last_words()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_work_goes_on_beside_a_frozen_broker_and_a_dead_one(local_kafka, start):
     with local_cluster(3) as cluster:
         settings = KafkaSettings(broker=cluster.address, partitions=1, session_seconds=6)
@@ -123,7 +123,7 @@ async def test_work_goes_on_beside_a_frozen_broker_and_a_dead_one(local_kafka, s
                 leader.send_signal(signal.SIGCONT)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 async def test_only_our_reader_finds_the_successor_of_a_frozen_leader(local_kafka):
     quick = {"broker.session.timeout.ms": "3000", "broker.heartbeat.interval.ms": "500"}
     with local_cluster(3, properties=quick) as cluster:

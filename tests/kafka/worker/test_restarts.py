@@ -131,6 +131,7 @@ async def test_an_offer_expires_across_a_restart_and_frees_its_money(client, set
     assert (silent.outcome, following.outcome) == ("expired", "hired")
 
 
+@pytest.mark.long
 async def test_a_restart_after_compaction_with_state_larger_than_a_record(client, settings, start):
     eager = {"cleanup.policy": "compact", "segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
     async with admin_client(settings) as admin:
