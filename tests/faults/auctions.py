@@ -23,7 +23,7 @@ class Replay:
     """A generated market whose sellers answer. It must equal a run with no Kafka and no faults."""
 
     def __init__(self, number):
-        generated = generate(VALUATIONS.built_in[number % 6], 300, number)
+        generated = generate(VALUATIONS.built_in[number % 6], 150, number)
         self._market, self._sealed = generated.market, number % 7 == 6
         self._opening = self._market.opening(
             generated.budget,

@@ -44,7 +44,7 @@ MIX = Counter(
 )
 """Of every hundred faults."""
 _PATIENCE = 240
-"""For any one fault or auction."""
+"""For any one fault, and for the auctions to finish after the last."""
 
 
 class Run:
@@ -75,7 +75,8 @@ class Run:
             lanes += [group.create_task(self._lane(campaign, numbers, call)) for _ in range(2)]
             await self._inject(schedule, time.monotonic() + seconds)
             self._over.set()
-            await asyncio.wait(lanes)
+            async with asyncio.timeout(_PATIENCE):
+                await asyncio.wait(lanes)
             watch.cancel()
             self._stalls = self._payer.stalls()
             quiet.set()
@@ -111,8 +112,7 @@ class Run:
     async def _lane(self, kind, numbers, way_in):
         while not self._over.is_set():
             auction = kind(next(numbers))
-            async with asyncio.timeout(_PATIENCE):
-                await auction.run(way_in, self._payer)
+            await auction.run(way_in, self._payer)
             self._finished.append(auction)
 
     async def _upgrade(self):
