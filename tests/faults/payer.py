@@ -90,6 +90,7 @@ class Payer(ExitStack):
             assert found[place] == self._records[place], f"{place} has changed since it was read"
 
     def save(self, folder):
+        (folder / "stalls.log").write_text("".join(f"{stall}\n" for stall in self.stalls()))
         for (topic, partition), records in self._records.items():
             lines = (b"%d %s\n" % record for record in records)
             (folder / f"{topic}-{partition}.log").write_bytes(b"".join(lines))
