@@ -3,7 +3,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -35,7 +35,11 @@ def test_an_interrupted_demo_leaves_no_process_or_folder(local_kafka, tmp_path, 
         demo.send_signal(interruption)
         assert (demo.wait(PATIENCE), demo.stderr.read()) == (130, b"")
     assert len(children) >= wanted
-    assert not any(process.is_running() for process in children)
+    # A child that was being started just then is killed by the kernel, and reaped by init later.
+    _, left = psutil.wait_procs(children, timeout=1)
+    for process in left:
+        with suppress(psutil.NoSuchProcess):
+            assert process.status() == psutil.STATUS_ZOMBIE
     assert list(scratch.iterdir()) == []
 
 
