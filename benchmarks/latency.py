@@ -16,7 +16,7 @@ from stream.kafka.history.feed import Feed
 from stream.kafka.settings import KafkaSettings
 
 _WARM_UP = 20
-_RATES = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12_000, 16_000)
+_RATES = (100, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12_000, 16_000)
 _SECONDS_AT_A_RATE = 4
 _P99_SECONDS = 0.1
 
@@ -39,11 +39,13 @@ async def time_offers(client: Client, auction: str, count: int, pause: float) ->
 
 
 async def highest_steady_rate(broker: str, command: Sequence[str]) -> dict[str, float]:
-    """Raise the rate step by step, until it has been too high twice in a row."""
-    best, misses = _RATES[0] / 2, 0
+    """Raise the rate step by step, until it has been too high twice in a row. 0 if none will do."""
+    best, misses = 0, 0
     async with running(broker, command) as run:
         for rate in _RATES:
-            if await _p99_at(run.settings, rate) < _P99_SECONDS:
+            p99 = await _p99_at(run.settings, rate)
+            print(f"    at {rate:,} a second, p99 is {1000 * p99:,.0f} ms", flush=True)
+            if p99 < _P99_SECONDS:
                 best, misses = rate, 0
             elif (misses := misses + 1) == 2:
                 break

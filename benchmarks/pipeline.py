@@ -7,9 +7,11 @@ Each figure is the median of its runs, and the contenders of a part take turns.
 
 import argparse
 import asyncio
+import logging
 import sys
 from collections.abc import Awaitable, Callable
 from functools import partial
+from math import nan
 from statistics import median
 from time import perf_counter
 
@@ -172,7 +174,7 @@ class Bench:
         for name in contenders:
             for unit in rounds[0][name]:
                 own = [figures[name][unit] for figures in rounds]
-                ratio = median(figures[first][unit] for figures in rounds) / median(own)
+                ratio = median(figures[first][unit] for figures in rounds) / (median(own) or nan)
                 versus = "" if name == first else f"  {first}: {ratio:.2f}x"
                 spread = f"({min(own):,.1f} to {max(own):,.1f})"
                 print(f"  {name:<32}{median(own):>10,.1f} {unit} {spread}{versus}", flush=True)
@@ -199,6 +201,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown part {min(unknown)}")
+    logging.getLogger("stream").setLevel(logging.ERROR)  # One broker is weak, and known to be.
     with local_broker() as kafka:
         bench = Bench(kafka.address, options.runs, options.peer_python)
         for part in (getattr(bench, name) for name in options.parts or PARTS):
