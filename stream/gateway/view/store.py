@@ -7,8 +7,7 @@ rows together with the positions in Kafka, so a gateway that is killed goes on f
 import json
 import logging
 from asyncio import Event
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,11 +18,12 @@ from aiokafka import ConsumerRecord, TopicPartition
 from pydantic import TypeAdapter
 
 from stream.errors import DescentError, InputError
-from stream.events import Amend, Arrival, Decision, Input, Offer, Open, Output, Reject, Response
-from stream.events.codec import decode_input, decode_output, encode, split_record
+from stream.events import Amend, Arrival, Decision, Offer, Open, Output, Reject, Response
+from stream.events.codec import decode_output, encode
 from stream.gateway.records import Invitation, decode_record
 from stream.gateway.view.database import empty, open_database
 from stream.gateway.view.queries import BUYER, Queries
+from stream.kafka.history.lookup import events_in
 from stream.kafka.history.output_check import OutputCheck
 from stream.kafka.history.totals import Totals
 from stream.kafka.settings import GatewayTopic, Topic
@@ -139,7 +139,7 @@ class View(Queries):
             self._insert("invitations", *key, record.salt, record.digest, encode(record))
 
     def _take_input(self, record: ConsumerRecord) -> None:
-        for line, event in _events_in(record):
+        for line, event in events_in(record):
             about = record.partition, record.offset, line, record.timestamp / 1000, event.type
             if type(event) is Arrival and event.reserve is None:
                 self._insert("inputs", event.auction, event.agent, *about, None)
@@ -211,12 +211,3 @@ class View(Queries):
 
     def _insert(self, table: str, *row: object) -> None:
         self._run(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
-
-
-def _events_in(record: ConsumerRecord) -> Iterator[tuple[int, Input]]:
-    """Those that can be read and bear the record's key, each with its line."""
-    with suppress(InputError):
-        for line, text in enumerate(split_record(record.value), 1):
-            with suppress(InputError):
-                if (event := decode_input(text)).auction.encode() == record.key:
-                    yield line, event

@@ -1,16 +1,14 @@
 """Every auction of a cluster, from one pass over each partition's inputs and decisions."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from stream.errors import InputError
 from stream.events import Amend, Open
-from stream.events.codec import decode_input, decode_output, may_amend, split_record
+from stream.events.codec import decode_output, may_amend
 from stream.kafka.clients.reader import append_time
 from stream.kafka.history.feed import Feed
-from stream.kafka.history.lookup import read_checkpoint, rejected_lines
+from stream.kafka.history.lookup import events_in, read_checkpoint, rejected_lines
 from stream.kafka.history.output_check import OutputCheck, OutputError
 from stream.kafka.history.totals import Totals
 from stream.kafka.settings import KafkaSettings
@@ -62,23 +60,17 @@ async def _opened(feed: Feed) -> dict[str, ListedAuction]:
     async for record in feed.read("input"):
         if not may_amend(record.value) and b'"open"' not in (record.value or b""):
             continue
-        lines = []
-        with suppress(InputError):
-            lines = split_record(record.value)
-        for number, line in enumerate(lines, 1):
-            with suppress(InputError):
-                event = decode_input(line)
-                if record.key != event.auction.encode() or (record.offset, number) in rejected:
-                    continue
-                entry = listed.get(event.auction)
-                if isinstance(event, Open) and entry is None:
-                    listed[event.auction] = ListedAuction(
-                        Totals(event.auction, event), append_time(record)
-                    )
-                elif isinstance(event, Amend) and entry and event.number > entry.last_amendment:
-                    assert entry.totals.opening is not None
-                    entry.totals.opening = entry.totals.opening.amended(event)
-                    entry.last_amendment = event.number
+        for line, event in events_in(record):
+            if (record.offset, line) in rejected:
+                continue
+            entry = listed.get(event.auction)
+            if isinstance(event, Open) and entry is None:
+                totals = Totals(event.auction, event)
+                listed[event.auction] = ListedAuction(totals, append_time(record))
+            elif isinstance(event, Amend) and entry and event.number > entry.last_amendment:
+                assert entry.totals.opening is not None
+                entry.totals.opening = entry.totals.opening.amended(event)
+                entry.last_amendment = event.number
     if feed.is_trimmed("input") and (saved := await read_checkpoint(feed)):
         for auction, lifecycle in saved.listings.items():
             listed.setdefault(auction, ListedAuction(Totals(auction, lifecycle.opening)))

@@ -1,11 +1,12 @@
 """What the topics hold about one auction: its inputs, its outputs, and whether it exists."""
 
-from collections.abc import AsyncGenerator, Callable, Sequence
+from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import reduce
 
+from aiokafka import ConsumerRecord
 from aiokafka.errors import TopicAuthorizationFailedError
 
 from stream.auction.deduplication import SeenSetup
@@ -45,16 +46,18 @@ async def read_inputs(
                 continue
             if rejected is None:
                 rejected = await rejected_lines(feed)
-            lines = []
-            with suppress(InputError):
-                lines = split_record(record.value)
-            for number, line in enumerate(lines, 1):
-                try:
-                    event = decode_input(line)
-                except InputError:
-                    continue
-                if event.auction == feed.auction and (record.offset, number) not in rejected:
+            for line, event in events_in(record):
+                if (record.offset, line) not in rejected:
                     yield event, append_time(record)
+
+
+def events_in(record: ConsumerRecord) -> Iterator[tuple[int, Input]]:
+    """An input record's events that can be read and bear its key, each with its line."""
+    with suppress(InputError):
+        for line, text in enumerate(split_record(record.value), 1):
+            with suppress(InputError):
+                if (event := decode_input(text)).auction.encode() == record.key:
+                    yield line, event
 
 
 @dataclass(frozen=True)
