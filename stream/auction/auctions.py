@@ -66,6 +66,9 @@ class Auctions:
     def __contains__(self, auction_id: str) -> bool:
         return auction_id in self._lifecycles
 
+    def __getitem__(self, auction_id: str) -> Lifecycle:
+        return self._lifecycles[auction_id]
+
     def apply(
         self,
         offset: int,

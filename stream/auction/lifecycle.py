@@ -43,8 +43,10 @@ class Lifecycle:
         "_parts_saved",
         "_setup",
         "auction",
+        "deadline",
         "ending",
         "id",
+        "opened",
         "seen",
     )
 
@@ -52,6 +54,9 @@ class Lifecycle:
         self.id = auction_id
         self.auction: Auction | None = None
         self.ending: Finished | None = None
+        self.opened: datetime | None = None
+        self.deadline: datetime | None = None
+        """As it stood at the end, for the commit that publishes the result."""
         self.seen = SeenAgents({})
         self._outbox = outbox
         self._setup = SeenSetup()
@@ -73,7 +78,7 @@ class Lifecycle:
             raise InputError(
                 f"the auction cannot start: {type(error).__name__}: {error}"
             ) from error
-        self.auction = auction
+        self.auction, self.opened = auction, appended
         self._setup.note(event)
 
     def add_part(self, event: DemandPart) -> None:
@@ -169,7 +174,8 @@ class Lifecycle:
         """Publish the result, and let go of the state machine."""
         assert self.auction is not None
         result = self.auction.finish()
-        complete = LATE if self.auction.opening.deadline else past_declared(result.agents)
+        self.deadline = self.auction.opening.deadline
+        complete = LATE if self.deadline else past_declared(result.agents)
         reason = {"complete": complete, "closed": CLOSED, "failed": FAILED}[result.status]
         self.ending = Finished(order, reason, result.arrived, version=result.version)
         self.auction, self._parts = None, []
@@ -182,9 +188,8 @@ class Lifecycle:
     def save(self, *, whole: bool) -> SavedLifecycle:
         auction, first = self.auction, whole or not self._opening_saved
         if auction is None:
-            return SavedLifecycle(
-                self._setup, self.seen.save(whole=whole), None, [], None, self.ending
-            )
+            roster = self.seen.save(whole=whole)
+            return SavedLifecycle(self._setup, roster, None, [], None, self.ending, self.opened)
         progress = auction.save(whole=whole)
         progress.mechanism = to_jsonable_python(progress.mechanism)
         parts = self._parts[0 if whole else self._parts_saved :]
@@ -196,11 +201,12 @@ class Lifecycle:
             parts=parts,
             progress=progress,
             ending=None,
+            opened=self.opened if first else None,
         )
 
     def restore(self, saved: SavedLifecycle) -> None:
         self._setup, self._parts, self.ending = SeenSetup(saved.setup), saved.parts, saved.ending
-        self._opening_saved, self._parts_saved = True, len(saved.parts)
+        self._opening_saved, self._parts_saved, self.opened = True, len(saved.parts), saved.opened
         if not (saved.ending and saved.ending.forgotten):
             self.seen = SeenAgents(saved.roster)
         if saved.opening and saved.progress:

@@ -124,6 +124,8 @@ class SavedLifecycle:
     parts: list[DemandPart]
     progress: SavedAuction | None
     ending: Finished | None
+    opened: datetime | None = None
+    """The broker's time for its `open`. Like `opening`, it is left out of later saves."""
 
     def absorb(self, later: "SavedLifecycle") -> None:
         self.setup.update(later.setup)

@@ -33,7 +33,7 @@ class Feed:
     timeout: float | None = RETRY_SECONDS
     """How long Kafka may be silent. A long read that makes progress has no limit."""
     index: Index | None = None
-    """Where the auction's records lie, read when first needed. An empty one skips nothing."""
+    """Where records lie. One auction's is read when first needed. An empty one skips nothing."""
     first_offsets: dict[Topic, int] = field(default_factory=dict)
     """Where each topic that was read begins. Above 0, retention has removed its start."""
     open_transactions: dict[Topic, str] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Feed:
                 await stack.enter_async_context(reader)
                 end = await self._settled_end(topic, reader)
                 self.first_offsets[topic], _ = await reader.bounds()
-            for span in index.spans(key or b"", topic, end):
+            for span in index.spans(key, topic, end):
                 batches = reader.read(max(span.start, start, self.first_offsets[topic]), span.end)
                 await stack.enter_async_context(aclosing(batches))
                 while batch := await self._next(batches):
@@ -63,7 +63,7 @@ class Feed:
     async def first_offset(self, topic: Topic) -> int:
         """An offset below which the topic has no record of the auction."""
         index = await self._index(topic)
-        return index.spans(self._key(topic) or b"", topic, sys.maxsize)[0].start
+        return index.spans(self._key(topic), topic, sys.maxsize)[0].start
 
     async def follow(
         self, starts: Mapping[Topic, int]
@@ -131,6 +131,19 @@ class Feed:
         ):
             return self.settings.topic(topic) in await admin.list_topics()
 
+    async def read_index(self) -> Index:
+        """Skip by the index from now on. With no auction, that skips those that it summarises."""
+        self.index = Index()
+        if await self.can_see("index"):
+            with suppress(TopicAuthorizationFailedError):
+                async with (
+                    answered_within(self.timeout, self.settings),
+                    PartitionReader(self.settings, "index", self.partition) as reader,
+                ):
+                    key = self._key("index")
+                    self.index = await Index.read(reader, only=key, summaries=key is None)
+        return self.index
+
     def is_trimmed(self, topic: Topic) -> bool:
         """Whether retention had removed the start of the topic when it was last read."""
         return self.first_offsets.get(topic, 0) > 0
@@ -149,18 +162,9 @@ class Feed:
         return None if self.auction is None or topic == "checkpoints" else self.auction.encode()
 
     async def _index(self, topic: Topic) -> Index:
-        if self.auction is None or topic not in INDEXED:
+        if topic not in INDEXED:
             return Index()
-        if self.index is None:
-            self.index = Index()
-            if await self.can_see("index"):
-                with suppress(TopicAuthorizationFailedError):
-                    async with (
-                        answered_within(self.timeout, self.settings),
-                        PartitionReader(self.settings, "index", self.partition) as reader,
-                    ):
-                        self.index = await Index.read(reader, only=self.auction.encode())
-        return self.index
+        return self.index or (Index() if self.auction is None else await self.read_index())
 
     async def _next(self, batches: AsyncIterator[list[ConsumerRecord]]) -> list[ConsumerRecord]:
         async with answered_within(self.timeout, self.settings):

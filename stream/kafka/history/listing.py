@@ -1,21 +1,23 @@
-"""Every auction of a cluster, from one pass over each partition's inputs and decisions."""
+"""Every auction of a cluster: the ended ones from the index, and the others from their records."""
 
+from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from stream.events import Amend, Open
+from pydantic_core import to_jsonable_python
+
 from stream.events.codec import decode_output, may_amend
-from stream.kafka.clients.reader import append_time
 from stream.kafka.history.feed import Feed
-from stream.kafka.history.lookup import events_in, read_checkpoint, rejected_lines
+from stream.kafka.history.lookup import Lookup, read_checkpoint, read_inputs
 from stream.kafka.history.output_check import OutputCheck, OutputError
 from stream.kafka.history.totals import Totals
 from stream.kafka.settings import KafkaSettings
 from stream.kafka.topics import count_partitions
-from stream.money import parse_money
+from stream.money import format_money, parse_money
 
-_TERMS = ("auction", "status", "mechanism", "valuation", "budget", "agents", "deadline")
+_TERMS = ("auction", "status", "mechanism", "valuation", "budget", "agents")
 _TOTALS = ("spent", "value", "decided", "hired")
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
 
@@ -25,17 +27,22 @@ class ListedAuction:
     totals: Totals
     """Of its decisions alone."""
     opened: datetime | None = None
-    last_amendment: int = 0
+    deadline: datetime | None = None
     problem: str | None = None
     """Why its totals cannot be trusted, if its decisions fail their check."""
 
     def record(self) -> dict[str, Any]:
         """An entry of `list --json`, whose keys are those of `status --json` where they can be."""
         status = self.totals.record()
+        if result := self.totals.result:
+            spent = format_money(parse_money(result.spent))
+            status.update(spent=spent, value=result.value, decided=result.arrived)
+            status.update(hired=result.hired)
         return {
             **{key: status[key] for key in _TERMS},
+            "deadline": to_jsonable_python(self.deadline),
             **{key: None if self.problem else status[key] for key in _TOTALS},
-            "opened": self.opened and self.opened.isoformat().replace("+00:00", "Z"),
+            "opened": to_jsonable_python(self.opened),
             "problem": self.problem,
         }
 
@@ -46,54 +53,57 @@ async def list_auctions(settings: KafkaSettings) -> tuple[list[ListedAuction], l
     doubts: list[str] = []
     for partition in range(await count_partitions(settings)):
         feed = Feed(settings, partition)
+        summaries = (await feed.read_index()).summaries
+        ended = {
+            result.auction: ListedAuction(Totals(result.auction, None, result=result), opened, end)
+            for result, opened, end in summaries.values()
+        }
         listed = await _opened(feed)
-        await _add_decisions(feed, listed)
-        auctions += listed.values()
+        await _add_decisions(feed, listed, summaries)
+        auctions += (listed | ended).values()
         doubts += filter(None, (feed.why_incomplete("input"), feed.why_incomplete("decisions")))
     return sorted(auctions, key=lambda a: (a.opened or _LONG_AGO, a.totals.auction)), doubts
 
 
 async def _opened(feed: Feed) -> dict[str, ListedAuction]:
     """The auctions that the input opens, with their amended terms."""
-    listed: dict[str, ListedAuction] = {}
-    rejected = await rejected_lines(feed)
-    async for record in feed.read("input"):
-        if not may_amend(record.value) and b'"open"' not in (record.value or b""):
-            continue
-        for line, event in events_in(record):
-            if (record.offset, line) in rejected:
-                continue
-            entry = listed.get(event.auction)
-            if isinstance(event, Open) and entry is None:
-                totals = Totals(event.auction, event)
-                listed[event.auction] = ListedAuction(totals, append_time(record))
-            elif isinstance(event, Amend) and entry and event.number > entry.last_amendment:
-                assert entry.totals.opening is not None
-                entry.totals.opening = entry.totals.opening.amended(event)
-                entry.last_amendment = event.number
+    found: defaultdict[str, Lookup] = defaultdict(lambda: Lookup(exists=False))
+    opened: dict[str, datetime | None] = {}
+    async for event, time in read_inputs(feed, lambda v: may_amend(v) or b'"open"' in (v or b"")):
+        found[event.auction].take(event)
+        if found[event.auction].exists:
+            opened.setdefault(event.auction, time)
+    terms = {auction: found[auction].terms for auction in opened}
     if feed.is_trimmed("input") and (saved := await read_checkpoint(feed)):
         for auction, lifecycle in saved.listings.items():
-            listed.setdefault(auction, ListedAuction(Totals(auction, lifecycle.opening)))
-    return listed
+            terms.setdefault(auction, lifecycle.opening)
+            opened.setdefault(auction, lifecycle.opened)
+    return {
+        auction: ListedAuction(Totals(auction, its), opened[auction], its.deadline if its else None)
+        for auction, its in terms.items()
+    }
 
 
-async def _add_decisions(feed: Feed, listed: dict[str, ListedAuction]) -> None:
+async def _add_decisions(
+    feed: Feed, listed: dict[str, ListedAuction], skipped: Container[bytes]
+) -> None:
     checks = {
         auction: OutputCheck(auction, parse_money(opening.budget))
         for auction, entry in listed.items()
         if (opening := entry.totals.opening)
     }
     async for record in feed.read("decisions"):
+        if record.key in skipped:
+            continue
         event = decode_output(record.value)
-        auction = str(event.auction)
-        entry = listed.get(auction) or listed.setdefault(
-            auction, ListedAuction(Totals(auction, None))
-        )
+        if (auction := str(event.auction)) not in listed:
+            listed[auction] = ListedAuction(Totals(auction, None))
+        if auction not in checks:
+            checks[auction] = OutputCheck(auction)
+        entry = listed[auction]
         entry.totals.take(event)
         if entry.problem is None:
             try:
-                (checks.get(auction) or checks.setdefault(auction, OutputCheck(auction))).take(
-                    event
-                )
+                checks[auction].take(event)
             except OutputError as error:
                 entry.problem = str(error)

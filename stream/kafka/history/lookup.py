@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import reduce
 
@@ -60,7 +60,7 @@ def events_in(record: ConsumerRecord) -> Iterator[tuple[int, Input]]:
                     yield line, event
 
 
-@dataclass(frozen=True)
+@dataclass
 class Lookup:
     """What this user can learn of an auction id."""
 
@@ -69,9 +69,17 @@ class Lookup:
     """None for an auction whose `open` is no longer anywhere that this user may read."""
     doubt: str | None = None
     """Why an auction that was not found may exist all the same."""
-    amendments: Sequence[Amend] = ()
+    amendments: list[Amend] = field(default_factory=list)
     """Those that are still in the input, the newest last. The worker may have yet to read them."""
     last_amendment: int = 0
+
+    def take(self, event: Input) -> None:
+        """Learn from the auction's next input that was not rejected."""
+        if isinstance(event, Open) and self.opening is None:
+            self.exists, self.opening = True, event
+        elif isinstance(event, Amend) and event.number > self.last_amendment:
+            self.amendments.append(event)
+            self.last_amendment = event.number
 
     @property
     def terms(self) -> Open | None:
@@ -130,18 +138,10 @@ def _not_found(doubt: str | None) -> Lookup:
 
 
 async def _in_the_input(feed: Feed) -> Lookup:
-    opening, amendments, last = None, [], 0
-
-    def wanted(value: bytes | None) -> bool:
-        return opening is None or may_amend(value)
-
-    async for event, _ in read_inputs(feed, wanted):
-        if isinstance(event, Open):
-            opening = opening or event
-        elif isinstance(event, Amend) and event.number > last:
-            amendments.append(event)
-            last = event.number
-    return Lookup(opening is not None, opening, None, amendments, last)
+    found = Lookup(exists=False)
+    async for event, _ in read_inputs(feed, lambda value: not found.exists or may_amend(value)):
+        found.take(event)
+    return found
 
 
 async def rejected_lines(feed: Feed) -> set[tuple[int, int | None]]:

@@ -20,7 +20,7 @@ from aiokafka import ConsumerRecord
 from faust import App
 from faust.types import Message, StreamT
 
-from stream.events import Offer, Output
+from stream.events import Offer, Output, Result
 from stream.events.codec import OUTPUT_ENCODERS, encode
 from stream.kafka.clients.commit import Committer, KeyValue
 from stream.kafka.clients.reader import PartitionReader, append_time
@@ -30,7 +30,7 @@ from stream.kafka.settings import Topic
 from stream.kafka.topics import TOPIC_OF
 from stream.kafka.worker.checkpoints import Tail
 from stream.kafka.worker.expiry_timers import ExpiryTimers
-from stream.kafka.worker.index import INDEXED
+from stream.kafka.worker.index import INDEXED, Summary
 from stream.kafka.worker.restore import Restored
 
 EVENTS_PER_COMMIT = 20_000
@@ -130,8 +130,9 @@ class Processor:
             records["checkpoints"] = self._save(outputs)
         if expired:
             records["input"] = ((event.auction.encode(), encode(event)) for event in expired)
-        if with_hints and not self._index.is_saved:
-            records["index"] = self._index.save()
+        results = [event for event in outputs.get("decisions", ()) if type(event) is Result]
+        spans = self._index.save() if with_hints and not self._index.is_saved else ()
+        records["index"] = iter([*map(self._summarise, results), *spans])
         keys, self._keys = self._keys, set()
         events, self._events = self._events, 0
         first_applied, self._first_applied = self._first_applied, None
@@ -189,6 +190,10 @@ class Processor:
         if last := self._last_applied:
             ends.last_input = last.offset, crc32(last.value or b"")
         return iter(self._checkpoint.save(self.auctions))
+
+    def _summarise(self, result: Result) -> KeyValue:
+        lifecycle = self.auctions[result.auction]
+        return Summary(result, lifecycle.opened, lifecycle.deadline).record()
 
     def _note_ends(
         self, offset: int, keys: set[bytes | None], outputs: Mapping[Topic, Sequence[Output]]

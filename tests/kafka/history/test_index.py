@@ -1,6 +1,7 @@
 """Readers skip the history that is not their auction's, and miss nothing."""
 
 from collections import Counter
+from datetime import UTC, datetime
 
 import pytest
 from aiokafka import TopicPartition
@@ -9,11 +10,12 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from producers.client import Client
 from producers.recording import record
-from stream.events import Arrival, Open
+from stream.events import Amend, Arrival, Close, Open
 from stream.kafka.audit.outputs import audit
 from stream.kafka.clients.cluster import admin_client
 from stream.kafka.clients.commit import Committer
 from stream.kafka.clients.reader import PartitionReader
+from stream.kafka.history.listing import list_auctions
 from stream.kafka.history.lookup import look_up
 from stream.kafka.topics import prepare_topics
 from stream.kafka.worker import processor as module
@@ -78,6 +80,42 @@ async def test_a_reader_reads_only_its_auctions_span(client, monkeypatch, record
     assert records_read["input"] == 0
     assert (await audit(client.settings, "ours")).outputs == 3 + 3 + 1
     assert records_read["offers"] == 3 + 50
+
+
+async def test_a_list_reads_no_record_of_an_auction_that_has_ended(
+    client, monkeypatch, records_read
+):
+    settings, began = client.settings, datetime.now(UTC).replace(microsecond=0)
+    first, later = datetime(2990, 1, 1, tzinfo=UTC), datetime(2991, 1, 1, tzinfo=UTC)
+    terms = {"budget": 9, "deadline": first, "mechanism": "fixed-rate", "rate": 2, "seed": 1}
+    await client.send(Open(auction="campaign", **terms))
+    await work(settings, monkeypatch)  # The next owner must know when it was opened.
+    await client.send(Amend(auction="campaign", number=1, deadline=later, budget=10))
+    await client.send(Arrival(auction="campaign", agent="a", reserve=0), Close(auction="campaign"))
+    await run(client, "large", 100)
+    await client.arrive("large", "late")
+    await work(settings, monkeypatch)
+    await client.send(
+        Open(auction="running", **terms), Arrival(auction="running", agent="a", reserve=0)
+    )
+    await work(settings, monkeypatch)
+    await run(client, "unapplied", 1)
+
+    records_read.clear()
+    listed = [auction.record() for auction in (await list_auctions(settings))[0]]
+    assert records_read["decisions"] == 1
+    keys = "auction", "status", "budget", "spent", "decided", "hired", "deadline"
+    assert [[auction[key] for key in keys] for auction in listed] == [
+        ["campaign", "closed", "10", "2", 1, 1, "2991-01-01T00:00:00Z"],
+        ["large", "complete", "999", "100", 100, 100, None],
+        ["running", "open", "9", "2", 1, 1, "2990-01-01T00:00:00Z"],
+        ["unapplied", "open", "999", "0", 0, 0, None],
+    ]
+    assert began <= datetime.fromisoformat(listed[0]["opened"]) <= datetime.now(UTC)
+
+    async with admin_client(settings) as admin:
+        await admin.delete_topics([settings.topic("index")])
+    assert [auction.record() for auction in (await list_auctions(settings))[0]] == listed
 
 
 async def test_what_the_index_lacks_is_read_all_the_same(client, monkeypatch):
