@@ -9,7 +9,7 @@ from time import perf_counter
 
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.stopwatch import running, sealed_load
+from benchmarks.stopwatch import peak_megabytes, running, sealed_load
 from producers.client import Client
 from stream.events import Open
 from stream.kafka.history.feed import Feed
@@ -79,18 +79,23 @@ async def _p99_at(settings: KafkaSettings, rate: int) -> float:
     return quantiles(waits[: len(arrivals)], n=100)[98]
 
 
+async def run_command(settings: KafkaSettings, *words: str) -> tuple[float, float]:
+    """The milliseconds of a `descent` command, start-up and all, and its peak megabytes."""
+    began, peak = perf_counter(), 0.0
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-m", "stream", *words),
+        *("--broker", settings.broker, "--prefix", settings.prefix),
+        stdout=asyncio.subprocess.DEVNULL,
+        stderr=asyncio.subprocess.PIPE,
+    )
+    ended = asyncio.create_task(process.communicate())
+    while not ended.done():
+        peak = max(peak, peak_megabytes(process.pid))
+        await asyncio.wait([ended], timeout=0.1)
+    assert process.returncode == 0, ended.result()
+    return 1000 * (perf_counter() - began), peak
+
+
 async def time_command(settings: KafkaSettings, *words: str) -> float:
-    """Milliseconds for a `descent` command, start-up and all: the median of three."""
-    times = []
-    for _ in range(3):
-        began = perf_counter()
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "stream", *words),
-            *("--broker", settings.broker, "--prefix", settings.prefix),
-            stdout=asyncio.subprocess.DEVNULL,
-            stderr=asyncio.subprocess.PIPE,
-        )
-        _, complaint = await process.communicate()
-        assert process.returncode == 0, complaint
-        times.append(1000 * (perf_counter() - began))
-    return median(times)
+    """The median milliseconds of three runs."""
+    return median([(await run_command(settings, *words))[0] for _ in range(3)])

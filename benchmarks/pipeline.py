@@ -8,23 +8,49 @@ Each figure is the median of its runs, and the contenders of a part take turns.
 import argparse
 import asyncio
 import logging
+import os
 import sys
 from collections.abc import Awaitable, Callable
 from functools import partial
 from math import nan
+from pathlib import Path
 from statistics import median
+from subprocess import check_output
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from benchmarks.latency import highest_steady_rate, time_command, time_offers
-from benchmarks.stopwatch import WORKER, Load, peer, publish, running, sealed_load, time_load
+from benchmarks.latency import highest_steady_rate, run_command, time_command, time_offers
+from benchmarks.stopwatch import (
+    WORKER,
+    Load,
+    peak_megabytes,
+    peer,
+    publish,
+    running,
+    sealed_load,
+    time_load,
+)
 from producers.client import Client
 from producers.generate import generate
 from producers.replay import replay
 from stream.kafka.local.broker import local_broker
 from stream.kafka.topics import partition_of
+from tests.faults.auctions import until
+from tests.faults.deployment import ROOT, unpack_release
 
 Figures = dict[str, float]
 RATE = "arrivals/s"
+_SIMULATE = """
+import sys, time
+from producers.generate import generate
+from stream.simulation import simulate
+
+generated = generate("additive", 1_000_000)
+opening = generated.market.opening(generated.budget, mechanism=sys.argv[1], seed=1)
+began = time.perf_counter()
+simulate(generated.market, opening)
+print(time.perf_counter() - began)
+"""
 
 
 class Bench:
@@ -137,7 +163,7 @@ class Bench:
                     run, sealed_load("additive", 10_000, batched=True, auctions=auctions)
                 )
                 terms = ["--budget", "9", "--agents", "9", "--mechanism", "paced"]
-                return {
+                figures = {
                     f"ms {words[0]}": await time_command(run.settings, *words)
                     for words in (
                         ["open", "small", *terms],
@@ -145,15 +171,54 @@ class Bench:
                         ["list"],
                     )
                 }
+                _, figures["MB audit of all"] = await run_command(run.settings, "audit")
+                return figures
 
         await self._race({f"{n}0,000 arrivals": partial(commands, n) for n in (50, 5)})
+
+    async def join(self) -> None:
+        """A worker joins one that has 8 partitions, and then a third joins them"""
+
+        async def grow() -> Figures:
+            figures = {}
+            async with running(self.broker, WORKER, partitions=8) as run, asyncio.timeout(120):
+                for workers in (2, 3):
+                    restored, ready = map(run.times_logged, ("partition restored", "worker ready"))
+                    run.start_another()
+                    await until(lambda n=ready + workers: run.times_logged("worker ready") >= n)
+                    unit = f"restored, where {8 // workers} must move"
+                    figures[unit] = run.times_logged("partition restored") - restored
+            return figures
+
+        await self._race({"descent": grow})
+
+    async def simulate(self) -> None:
+        """In process: 1,000,000 additive agents in random order"""
+
+        async def timed(mechanism: str, tree: Path) -> Figures:
+            printed = check_output(
+                [sys.executable, "-P", "-c", _SIMULATE, mechanism],
+                env=os.environ | {"PYTHONPATH": str(tree)},
+            )
+            return {"s": float(printed)}
+
+        with TemporaryDirectory() as scratch:
+            release = unpack_release(Path(scratch, "release"))
+            await self._race(
+                {
+                    "red": partial(timed, "red", ROOT),
+                    "paced": partial(timed, "paced", ROOT),
+                    "red, in the first release": partial(timed, "red", release),
+                }
+            )
 
     async def scale(self) -> None:
         """Growth: one sealed coverage auction"""
 
         async def grow(load: Load) -> Figures:
             async with running(self.broker, WORKER) as run:
-                return {"µs/arrival": 1e6 / await time_load(run, load), "MB": run.peak_megabytes()}
+                rate = await time_load(run, load)
+                return {"µs/arrival": 1e6 / rate, "MB": peak_megabytes(run.processes[0].pid)}
 
         loads = [sealed_load("coverage", agents, batched=True) for agents in (1_000_000, 100_000)]
         await self._race({f"{load.arrivals:,} arrivals": partial(grow, load) for load in loads})
@@ -189,6 +254,8 @@ PARTS = (
     "neighbour",
     "steady",
     "history",
+    "join",
+    "simulate",
     "scale",
 )
 

@@ -11,8 +11,8 @@ import json
 import secrets
 import signal
 import sys
-from collections.abc import AsyncIterator, Sequence
-from contextlib import ExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import Popen
@@ -72,10 +72,18 @@ def sealed_load(
 class Running:
     settings: KafkaSettings
     processes: list[Popen]
+    logs: list[Path]
+    start_another: Callable[[], None]
 
-    def peak_megabytes(self) -> float:
-        status = Path(f"/proc/{self.processes[0].pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    def times_logged(self, message: str) -> int:
+        return sum(log.read_text().count(message) for log in self.logs)
+
+
+def peak_megabytes(pid: int) -> float:
+    """The most memory that a process has held so far, or 0 once it has ended."""
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return 0
 
 
 @asynccontextmanager
@@ -90,9 +98,14 @@ async def running(
     await prepare_topics(settings)
     with ExitStack() as stack:
         scratch = stack.enter_context(TemporaryDirectory())
-        logs = [Path(scratch, f"{copy}.log") for copy in range(copies)]
-        words = [word.replace(SCRATCH, scratch) for word in command]
-        processes = [stack.enter_context(start_service(words, settings, log)) for log in logs]
+        words, logs, processes = [word.replace(SCRATCH, scratch) for word in command], [], []
+
+        def start() -> None:
+            logs.append(Path(scratch, f"{len(logs)}.log"))
+            processes.append(stack.enter_context(start_service(words, settings, logs[-1])))
+
+        for _ in range(copies):
+            start()
         await asyncio.sleep(5 * (copies - 1))  # For the group to settle.
         warm_up = sealed_load("additive", 120, batched=False, auctions=4 * partitions, name="warm")
         await publish(settings, warm_up)
@@ -101,7 +114,7 @@ async def running(
                 for process, log in zip(processes, logs, strict=True):
                     assert process.poll() is None, log.read_text()
                 await asyncio.sleep(0.1)
-        yield Running(settings, processes)
+        yield Running(settings, processes, logs, start)
     async with admin_client(settings) as admin:
         await admin.delete_topics([name for name in await admin.list_topics() if prefix in name])
 

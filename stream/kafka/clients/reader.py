@@ -135,12 +135,11 @@ class PartitionReader:
         return int((await retry(partial(ask, [self._where])))[self._where])
 
 
-def append_time(record: Any) -> datetime | None:
-    """The broker's time for a record of aiokafka's or Faust's, or None if it bears its sender's."""
+def append_time(record: ConsumerRecord) -> datetime | None:
+    """The broker's time for a record, or None if it bears its sender's."""
     if record.timestamp_type != _LOG_APPEND_TIME:
         return None
-    stamp = record.timestamp  # Faust has turned it into a float of seconds.
-    return _EPOCH + timedelta(milliseconds=stamp if isinstance(stamp, int) else round(stamp * 1000))
+    return _EPOCH + timedelta(milliseconds=record.timestamp)
 
 
 async def read_all(

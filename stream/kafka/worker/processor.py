@@ -5,8 +5,8 @@ event for each offer or deadline that has run out. So outputs and state are neve
 error the processor is ahead of the log, and must be thrown away.
 
 There is one exception to this path. A record that the agent cannot apply at once is read from the
-log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore, a
-large record, and a backlog, since Faust's cost for a record is several times the auctions'.
+log instead, by `catch_up`. That covers a hole in the offsets, records that came during a restore,
+and a backlog, which would hold up the other partitions.
 """
 
 import asyncio
@@ -18,7 +18,7 @@ from zlib import crc32
 
 from aiokafka import ConsumerRecord
 from faust import App
-from faust.types import Message, StreamT
+from faust.types import StreamT
 
 from stream.events import Offer, Output, Result
 from stream.events.codec import OUTPUT_ENCODERS, encode
@@ -36,8 +36,8 @@ from stream.kafka.worker.restore import Restored
 EVENTS_PER_COMMIT = 20_000
 _EVENTS_PER_BREAK = 32
 _LARGE = 32_000
-"""In bytes. Applying a larger record in one go would hold up the other partitions."""
-_BACKLOG_RECORDS = 50
+"""In bytes: the most that the agent applies in one go."""
+_BACKLOG_RECORDS = 500
 _TICK_SECONDS = 0.1
 # The checkpoint holds the offset that counts. The group's copy and the index are only hints, for
 # Faust, lag monitors and readers, and cost more requests, so most commits leave them out.
@@ -48,10 +48,10 @@ def add_agent(app: App, topic: str, processors: Mapping[int, "Processor"]) -> No
     """Define the Faust agent. `processors` holds the partitions that have been restored."""
 
     @app.agent(app.topic(topic, acks=False))
-    async def run_auctions(stream: StreamT[bytes]) -> None:
-        async for event in stream.events():
-            if processor := processors.get(event.message.partition):
-                processor.take(event.message)
+    async def run_auctions(fetches: StreamT[list[ConsumerRecord]]) -> None:
+        async for records in fetches:
+            if processor := processors.get(records[0].partition):
+                processor.take(records)
 
 
 class Processor:
@@ -76,25 +76,26 @@ class Processor:
         self._events = 0
         self._keys: set[bytes | None] = set()
         self._first_applied: datetime | None = None
-        self._last_applied: Message | ConsumerRecord | None = None
+        self._last_applied: ConsumerRecord | None = None
         self._group_offset, self._hints_sent = -1, 0.0
 
-    def take(self, record: Message) -> None:
-        """Apply a record from Faust, or leave it to `catch_up`.
+    def take(self, records: Sequence[ConsumerRecord]) -> None:
+        """Apply the records of a fetch, or leave them to `catch_up`.
 
         It never waits, since that would stall the one agent, and with it every other partition.
         """
-        # Transaction markers leave holes, and so do records that Faust skipped in a rebalance.
-        # Only reading the log tells the two apart.
-        is_next = record.offset == self.auctions.offset and not self._catching_up
-        if not is_next or self._events >= EVENTS_PER_COMMIT or len(record.value or b"") > _LARGE:
-            self.note_end(record.offset + 1)
-        else:
-            try:
-                self._events += sum(self._apply(record))
-            except Exception as error:  # Faust would restart the agent, and go on.
-                self._failure = error
+        self.note_end(records[-1].offset + 1)
         self._wake.set()
+        if self._catching_up or sum(len(record.value or b"") for record in records) > _LARGE:
+            return
+        try:
+            for record in records:
+                # Transaction markers leave holes, and so do records that Faust skipped in a
+                # rebalance. Only reading the log tells the two apart.
+                if record.offset == self.auctions.offset and self._events < EVENTS_PER_COMMIT:
+                    self._events += sum(self._apply(record))
+        except Exception as error:  # Faust would restart the agent, and go on.
+            self._failure = error
 
     async def run(self, cursor: Cursor) -> None:
         """Commit whatever has piled up, as soon as the last commit is done."""
@@ -173,7 +174,7 @@ class Processor:
                     await self.commit()
         auctions.offset, self._catching_up = end, False
 
-    def _apply(self, record: Message | ConsumerRecord) -> Iterator[int]:
+    def _apply(self, record: ConsumerRecord) -> Iterator[int]:
         now, self._last_applied = datetime.now(UTC), record
         self._first_applied = self._first_applied or now
         self._keys.add(record.key)

@@ -11,11 +11,17 @@ from functools import partial
 import faust
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.client import AIOKafkaClient
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError
+from aiokafka.errors import (
+    ConcurrentTransactions,
+    KafkaConnectionError,
+    KafkaError,
+    NodeNotReadyError,
+)
 from aiokafka.protocol.metadata import MetadataRequest
-from aiokafka.protocol.transaction import EndTxnRequest
+from aiokafka.protocol.transaction import AddPartitionsToTxnRequest, EndTxnRequest
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from producers.client import Client
@@ -69,8 +75,6 @@ async def test_only_the_high_watermark_counts_an_open_transaction(settings, plac
 
 @pytest.mark.parametrize(("ours", "end_txns"), [(False, 2), (True, 1)])
 async def test_aiokafka_repeats_an_unanswered_end_txn(settings, place, monkeypatch, ours, end_txns):
-    from aiokafka.client import AIOKafkaClient
-
     sent, send = [], AIOKafkaClient.send
 
     async def lose_the_first_answer(client, node, request, **options):
@@ -90,6 +94,36 @@ async def test_aiokafka_repeats_an_unanswered_end_txn(settings, place, monkeypat
         with suppress(KafkaError):
             await producer.commit_transaction()
     assert len(sent) == end_txns
+
+
+@pytest.mark.parametrize("ours", [False, True])
+async def test_aiokafka_waits_out_its_backoff_behind_the_last_markers(
+    settings, place, monkeypatch, ours
+):
+    refused, send = [], AIOKafkaClient.send
+
+    async def refuse_the_first(client, node, request, **options):
+        answer = await send(client, node, request, **options)
+        if isinstance(request, AddPartitionsToTxnRequest) and not refused:
+            refused.append(request)
+            answer.errors = [(place.topic, [(0, ConcurrentTransactions.errno)])]
+        return answer
+
+    class Backoff(float):
+        def __radd__(self, now):
+            waits.append(self)
+            return now
+
+    waits = []
+    monkeypatch.setattr("aiokafka.producer.sender.BACKOFF_OVERRIDE", Backoff(1))
+    monkeypatch.setattr(AIOKafkaClient, "send", refuse_the_first)
+    options = {"transactional_id": settings.prefix}
+    theirs = options | settings.client_options()
+    async with Producer(settings, **options) if ours else AIOKafkaProducer(**theirs) as producer:
+        await producer.begin_transaction()
+        await producer.send_and_wait(place.topic, b"value")
+        await producer.commit_transaction()
+    assert (len(refused), len(waits)) == (1, 0 if ours else 1)
 
 
 async def test_aiokafka_commits_a_transaction_whose_batch_was_refused(settings, place):

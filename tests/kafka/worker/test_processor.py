@@ -33,7 +33,7 @@ async def bench(settings):
 
 @pytest.mark.parametrize(
     ("limit", "delivered", "applied"),
-    [(4, range(13), 4), (99, [0, 1, 1, 0, 5, 2, 12], 3)],
+    [(4, [range(13)], 4), (99, [[0, 1], [0, 1, 2], [5], [3, 12]], 4)],
     ids=["overflow", "repeats and holes"],
 )
 async def test_what_the_agent_cannot_apply_is_read_from_the_log(
@@ -41,8 +41,8 @@ async def test_what_the_agent_cannot_apply_is_read_from_the_log(
 ):
     client, processor, records = bench
     monkeypatch.setattr(module, "EVENTS_PER_COMMIT", limit)
-    for index in delivered:
-        processor.take(records[index])
+    for fetch in delivered:
+        processor.take([records[index] for index in fetch])
     assert processor.auctions.offset == applied
     await processor.catch_up()
     await processor.commit()
@@ -52,9 +52,9 @@ async def test_what_the_agent_cannot_apply_is_read_from_the_log(
 
 async def test_an_error_in_the_agent_commits_nothing(bench, monkeypatch):
     _, processor, records = bench
-    processor.take(records[0])
+    processor.take(records[:1])
     monkeypatch.setattr(processor.auctions, "apply_in_slices", lambda *_: 1 / 0)
-    processor.take(records[1])
+    processor.take(records[1:2])
     with pytest.raises(ZeroDivisionError):
         await processor.commit()
     assert processor.committed == 0

@@ -15,6 +15,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.consumer import fetcher
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import JoinGroupRequest
+from aiokafka.protocol.transaction import AddPartitionsToTxnRequest
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
@@ -23,6 +24,7 @@ from stream.kafka.clients.connection import retry
 from stream.kafka.clients.workarounds.frozen_brokers import avoid_frozen_brokers
 from stream.kafka.settings import REQUEST_SECONDS, KafkaSettings
 
+_MARKER_WAITS = (0.001, 0.002, 0.002, 0.004, 0.004, 0.008)
 _LENGTH = slice(8, 12)  # A batch starts with its offset, and the length of the rest.
 
 
@@ -43,7 +45,7 @@ class Admin(AIOKafkaAdminClient):  # type: ignore[misc]
 
 
 class Producer(AIOKafkaProducer):  # type: ignore[misc]
-    """A producer that never repeats a request of a transaction.
+    """A producer that never repeats an unanswered request of a transaction.
 
     aiokafka sends an unanswered request again under the same epoch. The first copy can then arrive
     during the next transaction, where an EndTxn commits whatever part of it has been written
@@ -55,7 +57,23 @@ class Producer(AIOKafkaProducer):  # type: ignore[misc]
         super().__init__(**settings.client_options() | options)
         avoid_frozen_brokers(self.client, settings)
         if "transactional_id" in options:
-            self.client.send = partial(self._send_once, self.client.send)
+            once = partial(self._send_once, self.client.send)
+            self.client.send = partial(self._begin_promptly, once)
+
+    async def _begin_promptly(self, send: Any, node_id: int, request: Any, **options: Any) -> Any:
+        """Ask again soon when the broker is still writing the last transaction's markers.
+
+        They take a few milliseconds, and aiokafka always waits 20. A refused request was answered,
+        so it is safe to repeat.
+        """
+        if isinstance(request, AddPartitionsToTxnRequest):
+            for seconds in _MARKER_WAITS:
+                response = await send(node_id, request, **options)
+                codes = {code for _, partitions in response.errors for _, code in partitions}
+                if codes != {errors.ConcurrentTransactions.errno}:
+                    return response
+                await asyncio.sleep(seconds)
+        return await send(node_id, request, **options)
 
     async def _send_once(self, send: Any, node_id: int, request: Any, **options: Any) -> Any:
         try:

@@ -7,7 +7,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import faust
@@ -23,8 +23,9 @@ from stream.kafka.settings import KafkaSettings
 class ConsumerApp(faust.App):
     """An app that only consumes, through the `Consumer` that `new_member` makes.
 
-    Faust's own would read uncommitted records, and it has no setting for that. Make the app on
-    the running event loop.
+    Faust's own would read uncommitted records, and it has no setting for that. Each message's
+    value is a list of a partition's records, all that one fetch brought: Faust takes thirty times
+    as long to pass a message on as an auction does to apply it. Make the app on the running loop.
     """
 
     logger = logging.getLogger("faust.app")
@@ -86,6 +87,13 @@ class ConsumerApp(faust.App):
         class Driver(driver.Consumer):
             def _new_consumer_thread(self) -> Thread:
                 return Thread(self, loop=self.loop, beacon=self.beacon)
+
+            async def _getmany(self, *given: Any, **options: Any) -> Any:
+                fetched = await super()._getmany(*given, **options)
+                return {
+                    place: [replace(records[-1], key=None, value=records, headers=())]
+                    for place, records in fetched.items()
+                }
 
         self.transport.Consumer = Driver  # type: ignore[misc]
         return super()._new_consumer()
