@@ -123,7 +123,7 @@ class Bench:
 
     async def neighbour(self) -> None:
         """Offers of a small auction, beside a sealed replay on another partition of its worker"""
-        load = sealed_load("additive", 400_000, batched=True)
+        load = sealed_load("additive", 1_000_000, batched=True)
         (large,) = load.spent
 
         async def ping(*, busy: bool) -> Figures:

@@ -14,7 +14,7 @@ from stream.kafka.clients.reader import PartitionReader
 from stream.kafka.history.lookup import read_outputs
 from stream.kafka.topics import prepare_topics
 from stream.simulation import play
-from tests.driver import Driver
+from tests.driver import Driver, of_type
 from tests.services import eventually
 
 
@@ -44,6 +44,7 @@ def records_of(*lines, decisions=list, offers=list):
         "input": [(b"spring", line) for line in lines],
         "offers": [(b"spring", encode(offer)) for offer in offers(made)],
         "decisions": [(b"spring", encode(decision)) for decision in decisions(decided)],
+        "rejects": [(b"spring", encode(each)) for each in of_type(driver.outputs, "reject")],
         "checkpoints": driver.stored,
     }
 

@@ -4,7 +4,8 @@ Nothing in a record can stop the partition. What cannot be applied becomes a rej
 record's other lines go on.
 """
 
-from collections.abc import Callable, Container, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 
 from stream import limits
@@ -30,6 +31,8 @@ from stream.events.codec import decode_input, split_record, wrapping
 
 _SLICE = 48
 _NAMELESS = ""  # No auction has this id.
+_NOT_VERSION_1 = r"event format version|unknown type|agents: |\w+: unknown field"
+"""How a worker of format version 1 words its reject of an event that version 2 can read."""
 
 
 class Auctions:
@@ -44,11 +47,11 @@ class Auctions:
         """Whether there has been one, which a worker of format version 1 could not restore."""
         self.misrouted = False
         """Whether a record was rejected as belonging on another partition."""
-        self.published_rejects: Container[tuple[int, int | None]] = ()
-        """For an audit: the offset and line of each reject that was published.
+        self.published_rejects: Mapping[tuple[int, int | None], str] = {}
+        """For an audit: the cause of each reject that was published, by offset and line.
 
         A worker of format version 1 rejected every event of version 2, and a retry with `covers`
-        in another order. The log does not say which worker read them, so the reject decides.
+        in another order. The log does not say which worker read them, so the cause decides.
         """
         self._partition = partition
         self._partition_of = partition_of
@@ -110,7 +113,7 @@ class Auctions:
                         raise event
                     if event is not None:
                         if self.published_rejects and _is_version_2(event):
-                            self._repeat_old_reject(number, "an event of format version 2")
+                            self._repeat_old_reject(number, _NOT_VERSION_1)
                         if lifecycle is None or event.auction != lifecycle.id:
                             lifecycle = self._find(event, key, appended)
                         self._dispatch(lifecycle, event, number, now, appended)
@@ -210,7 +213,7 @@ class Auctions:
         # `isinstance` is slow on pydantic's classes when it says no.
         if type(event) is Arrival:
             if not lifecycle.arrive(event, now) and len(event.covers or ()) > 1:
-                self._repeat_old_reject(number, "a repeat with its covers in another order")
+                self._repeat_old_reject(number, "a conflicting repeat")
         elif type(event) is Response:
             lifecycle.respond(event, now)
         elif type(event) is Expire:
@@ -227,8 +230,8 @@ class Auctions:
         if lifecycle.auction and lifecycle.auction.failure:
             self._finish(lifecycle)
 
-    def _repeat_old_reject(self, number: int, cause: str) -> None:
-        if (self.offset - 1, number) in self.published_rejects:
+    def _repeat_old_reject(self, number: int, causes: str) -> None:
+        if re.match(causes, cause := self.published_rejects.get((self.offset - 1, number), "")):
             raise InputError(cause)
 
     def _finish(self, lifecycle: Lifecycle) -> None:

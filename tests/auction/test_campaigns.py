@@ -197,11 +197,31 @@ def test_an_auction_with_no_new_key_keeps_version_1_and_its_keys():
     assert driver.stored[-1][1].startswith(b'{"version":2')
 
 
-def test_an_audit_derives_the_rejects_of_a_worker_that_knew_no_campaigns():
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (event("amend", number=1, budget=99), "unknown type 'amend'; expected 'open'"),
+        (event("amend", number=1, budget=99, version=2), "event format version 2 is newer"),
+        (event("open", budget=1, deadline=at(9)), "agents: field required"),
+        (event("open", budget=1, agents=1, max_price=1), "max_price: unknown field"),
+    ],
+)
+def test_an_audit_derives_the_rejects_of_a_worker_that_knew_no_campaigns(line, cause):
     driver = opened(agents=9)
-    driver.auctions.published_rejects = {(1, 1)}
-    (reject,) = driver.send(event("amend", number=1, budget=99))
-    assert (reject.offset, driver.send(event("close"))[-1].budget) == (1, 10)
+    driver.auctions.published_rejects = {(1, 1): cause}
+    (reject,) = driver.send(line)
+    assert (reject.cause, driver.send(event("close"))[-1].budget) == (cause, 10)
+
+
+def test_an_audit_takes_no_other_reject_on_trust():
+    driver = opened(deadline=at(0.5))
+    driver.auctions.published_rejects = {(1, 1): "the auction has finished"}
+    result, reject = driver.send(event("amend", number=1, budget=99))
+    assert (result.status, reject.cause) == ("complete", "the auction has finished")
+
+    driver = opened(agents=9)
+    driver.auctions.published_rejects = {(1, 1): "the budget is below what is paid and held"}
+    assert driver.send(event("amend", number=1, budget=99)) == []
 
 
 def test_a_result_tells_of_many_expiries_and_of_a_price_far_past_the_typical():

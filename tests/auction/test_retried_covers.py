@@ -38,7 +38,7 @@ def test_a_fingerprint_stored_in_the_order_sent_still_matches_its_retry(driver):
 
 
 def test_an_audit_derives_the_reject_that_such_a_retry_once_got(driver):
-    driver.auctions.published_rejects = {(1, 2), (1, 3)}
+    driver.auctions.published_rejects = dict.fromkeys([(1, 2), (1, 3)], "a conflicting repeat")
     reject, offer = driver.send(
         arrival("xyz"), arrival("yzx"), event("arrival", agent="b", covers=["p", "q"])
     )

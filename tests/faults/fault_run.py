@@ -87,10 +87,11 @@ class Run:
         for stall in self._stalls[:5]:
             began = datetime.fromtimestamp(stall.began, UTC)
             self._note(f"partition {stall.partition} stood {stall.seconds:.1f} s from {began:%T}")
-        audited = await audit(self._deployment.settings)
         await asyncio.to_thread(payer.check_nothing_changed)
         for auction in (self._pulse, *self._finished):
             auction.check(payer)
+        self._note("the payer found nothing wrong")
+        audited = await audit(self._deployment.settings)
         outputs = payer.offers, payer.decisions, payer.results, payer.rejects
         assert sum(len(events) for kind in outputs for events in kind.values()) == audited.outputs
         assert audited.pending == 0

@@ -39,6 +39,7 @@ class Payer(ExitStack):
         super().__init__()
         self._broker = broker
         self._places = [(f"{prefix}.{t}", p) for t in TOPICS for p in range(partitions)]
+        self._inputs = [(f"{prefix}.input", p) for p in range(partitions)]  # Only for `save`.
         self._records = defaultdict(list)
         self._moved, self._stalls, self._stopping = {}, [], Event()
         self.offers, self.decisions = defaultdict(list), defaultdict(list)
@@ -77,7 +78,7 @@ class Payer(ExitStack):
     def check_nothing_changed(self):
         """What it read during the faults is what a new reader finds after them."""
         found, unfinished = defaultdict(list), set(self._places)
-        with self._consumer(**{"enable.partition.eof": True}) as consumer:
+        with self._consumer(self._places, **{"enable.partition.eof": True}) as consumer:
             while unfinished:
                 record = consumer.poll(60)
                 assert record is not None, f"no end to {unfinished}"
@@ -95,25 +96,27 @@ class Payer(ExitStack):
             lines = (b"%d %s\n" % record for record in records)
             (folder / f"{topic}-{partition}.log").write_bytes(b"".join(lines))
 
-    def _consumer(self, **options):
+    def _consumer(self, places, **options):
         consumer = Consumer(
             client_options(self._broker)
             | {"group.id": "payer", "enable.auto.commit": False, "fetch.wait.max.ms": 200}
             | {"isolation.level": "read_committed", "auto.offset.reset": "earliest", **options}
         )
-        consumer.assign([TopicPartition(*place, OFFSET_BEGINNING) for place in self._places])
+        consumer.assign([TopicPartition(*place, OFFSET_BEGINNING) for place in places])
         return closing(consumer)
 
     def _follow(self):
-        with self._consumer() as consumer:
+        with self._consumer(self._places + self._inputs) as consumer:
             while not self._stopping.is_set():
                 for record in consumer.consume(1000, 0.05):
                     if not record.error():
-                        self._take(record)
+                        place = record.topic(), record.partition()
+                        self._records[place].append((record.offset(), record.value()))
+                        if place in self._places:
+                            self._take(record)
 
     def _take(self, record):
         partition, event = record.partition(), json.loads(record.value())
-        self._records[record.topic(), partition].append((record.offset(), record.value()))
         getattr(self, f"{event['type']}s")[event["auction"]].append(event)
         if event["type"] == "decision":
             if partition in self._moved and (stall := self._stall(partition)).seconds > 1:

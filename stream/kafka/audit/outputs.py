@@ -84,15 +84,15 @@ async def _compare(feed: Feed, partitions: int, starts: Mapping[Topic, int] | No
             records = feed.read(topic, start[topic])
             published[topic] = await stack.enter_async_context(aclosing(records))
             upcoming[topic] = await anext(records, None)
-        rejects = await stack.enter_async_context(aclosing(_rejected_lines(feed)))
+        rejects = await stack.enter_async_context(aclosing(_rejects(feed)))
         reject = await anext(rejects, None)
         records = _input(feed if starts else replace(feed, auction=None), start["input"])
         inputs = await stack.enter_async_context(aclosing(records))
 
         async for record in inputs:
-            auctions.published_rejects = rejected = set()
-            while reject and reject[0] <= record.offset:
-                rejected.add(reject)
+            auctions.published_rejects = causes = {}
+            while reject and reject["offset"] <= record.offset:
+                causes[reject["offset"], reject["line"]] = str(reject.get("cause"))
                 reject = await anext(rejects, None)
             was_open = (record.key or b"").decode(errors="replace") in payments.accounts
             auctions.apply(
@@ -130,13 +130,13 @@ async def _applied_offset(feed: Feed) -> int:
     return max(saved.offset if (saved := checkpoint.load()) else 0, in_group)
 
 
-async def _rejected_lines(feed: Feed) -> AsyncGenerator[tuple[int, Any], None]:
-    """The input offset and line of each published reject."""
+async def _rejects(feed: Feed) -> AsyncGenerator[dict[str, Any], None]:
+    """Each published reject that names a line of the input."""
     async with aclosing(feed.read("rejects")) as records:
         async for record in records:
             reject = parse_object(record.value or b"") or {}
             if all(isinstance(reject.get(name), int) for name in ("offset", "line")):
-                yield reject["offset"], reject["line"]
+                yield reject
 
 
 async def _input(feed: Feed, start: int) -> AsyncGenerator[ConsumerRecord, None]:

@@ -30,6 +30,17 @@ async def test_honest_outputs_pass(settings):
     assert (audited.auctions, audited.outputs, audited.pending) == (1, 5, 0)
 
 
+async def test_a_rejected_event_that_came_after_the_deadline_ends_a_campaign(settings):
+    start, deadline, late = (f"2030-01-0{day}T00:00:00Z" for day in (1, 2, 3))
+    log = [
+        event("open", budget=5, start=start, deadline=deadline, mechanism="fixed-rate", rate=2),
+        event("arrival", agent="a", reserve=0, time=start),
+        event("arrival", agent="a", reserve=1, time=late),
+    ]
+    await publish(settings, records_of(*log))
+    assert (await audit(settings)).outputs == 4  # An offer, a hire, the result and the reject.
+
+
 @pytest.mark.parametrize(
     ("forge", "cause"),
     [
