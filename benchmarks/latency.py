@@ -16,7 +16,7 @@ from stream.kafka.history.feed import Feed
 from stream.kafka.settings import KafkaSettings
 
 _WARM_UP = 20
-_RATES = (100, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12_000, 16_000)
+_RATES = (1000, 2000, 3000, 4000, 5000, 6000, 8000, 10_000, 12_000, 15_000, 18_000, 21_000, 25_000)
 _SECONDS_AT_A_RATE = 4
 _P99_SECONDS = 0.1
 
@@ -42,6 +42,7 @@ async def highest_steady_rate(broker: str, command: Sequence[str]) -> dict[str, 
     """Raise the rate step by step, until it has been too high twice in a row. 0 if none will do."""
     best, misses = 0, 0
     async with running(broker, command) as run:
+        await _p99_at(run.settings, _RATES[0] // 2)  # So that Java has compiled the broker's paths.
         for rate in _RATES:
             p99 = await _p99_at(run.settings, rate)
             print(f"    at {rate:,} a second, p99 is {1000 * p99:,.0f} ms", flush=True)

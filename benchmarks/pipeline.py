@@ -7,6 +7,7 @@ Each figure is the median of its runs, and the contenders of a part take turns.
 
 import argparse
 import asyncio
+import gc
 import logging
 import os
 import sys
@@ -269,11 +270,13 @@ def main() -> None:
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown part {min(unknown)}")
     logging.getLogger("stream").setLevel(logging.ERROR)  # One broker is weak, and known to be.
+    gc.set_threshold(1_000_000)  # This process holds the stopwatch, so it must seldom pause.
     with local_broker() as kafka:
         bench = Bench(kafka.address, options.runs, options.peer_python)
         for part in (getattr(bench, name) for name in options.parts or PARTS):
             print(part.__doc__, flush=True)
             asyncio.run(part())
+            gc.collect()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@
 """
 
 import asyncio
+import gc
 import socket
 from contextlib import suppress
 from functools import partial
@@ -133,6 +134,18 @@ async def test_aiokafka_commits_a_transaction_whose_batch_was_refused(settings, 
         async with producer.transaction():  # Which is why `Committer` awaits each batch.
             delivery = await producer.send_batch(batch, place.topic, partition=0)
         assert "TooLarge" in repr(delivery.exception())
+
+
+async def test_a_request_leaves_nothing_for_the_collector_of_cycles(settings, place):
+    async with started(Consumer(settings), place.topic) as consumer:
+        gc.collect()
+        gc.disable()
+        try:
+            for _ in range(100):
+                await consumer.end_offsets([place])
+            assert gc.collect() < 100
+        finally:
+            gc.enable()
 
 
 async def test_an_admin_request_goes_to_another_broker(settings, monkeypatch):

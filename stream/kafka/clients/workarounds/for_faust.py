@@ -8,6 +8,7 @@ import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from time import monotonic
 from typing import Any
 
 import faust
@@ -18,6 +19,9 @@ from faust.types import TP
 from stream.kafka.clients.connection import retry
 from stream.kafka.clients.workarounds.for_aiokafka import Consumer
 from stream.kafka.settings import KafkaSettings
+
+_FETCH_SECONDS = 0.004
+"""The least time between fetches. It is under a commit's, so more of them would only cost work."""
 
 
 class ConsumerApp(faust.App):
@@ -85,11 +89,15 @@ class ConsumerApp(faust.App):
                 return app._new_member()
 
         class Driver(driver.Consumer):
+            _next_fetch = 0.0
+
             def _new_consumer_thread(self) -> Thread:
                 return Thread(self, loop=self.loop, beacon=self.beacon)
 
             async def _getmany(self, *given: Any, **options: Any) -> Any:
+                await asyncio.sleep(max(0, self._next_fetch - monotonic()))
                 fetched = await super()._getmany(*given, **options)
+                self._next_fetch = monotonic() + _FETCH_SECONDS
                 return {
                     place: [replace(records[-1], key=None, value=records, headers=())]
                     for place, records in fetched.items()

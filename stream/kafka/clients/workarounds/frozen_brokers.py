@@ -86,24 +86,25 @@ def _give_up_with_the_cluster(client: AIOKafkaClient) -> None:
     """While a broker is slow, refresh the metadata, and stop waiting if it is no longer listed."""
     ready, send = client.ready, client.send
 
-    async def while_listed(node_id: int, call: Any) -> Any:
+    def look(node_id: int, limit: asyncio.Timeout, timers: list[asyncio.TimerHandle]) -> None:
         loop = asyncio.get_running_loop()
-        timer: asyncio.TimerHandle
+        if client.cluster.broker_metadata(node_id) is None:
+            limit.reschedule(loop.time())
+        else:
+            client.force_metadata_update()
+            timers.append(loop.call_later(_SLOW_SECONDS, look, node_id, limit, timers))
 
-        def look() -> None:
-            nonlocal timer
-            if client.cluster.broker_metadata(node_id) is None:
-                limit.reschedule(loop.time())
-            else:
-                client.force_metadata_update()
-                timer = loop.call_later(_SLOW_SECONDS, look)
-
+    async def while_listed(node_id: int, call: Any) -> Any:
+        """It leaves no cycle behind, as a closure would: collecting them pauses a worker."""
+        loop = asyncio.get_running_loop()
+        timers: list[asyncio.TimerHandle] = []
         async with asyncio.timeout(None) as limit:
-            timer = loop.call_later(_SLOW_SECONDS, look)
+            timers.append(loop.call_later(_SLOW_SECONDS, look, node_id, limit, timers))
             try:
                 return await call
             finally:
-                timer.cancel()
+                timers.pop().cancel()
+                timers.clear()
 
     async def ready_while_listed(node_id: int, **options: Any) -> Any:
         try:
