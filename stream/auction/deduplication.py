@@ -1,4 +1,7 @@
-"""Tells a retry, which changes nothing, from a conflicting repeat, which is rejected."""
+"""Tells a retry, which changes nothing, from a conflicting repeat, which is rejected.
+
+A fingerprint of 32 bits is enough: a collision only drops a conflicting repeat with no reject.
+"""
 
 import json
 from collections.abc import Sequence
@@ -18,6 +21,7 @@ from stream.money import Money
 Setup: TypeAlias = Open | DemandPart | Amend
 
 _ANSWERS: tuple[Answer | None, ...] = (None, "hired", "declined", "expired")
+_COVERS = Agent._fields.index("covers")
 
 
 class SeenSetup(dict[int, int]):
@@ -81,8 +85,9 @@ class SeenAgents:
 
 
 def _arrival_fingerprint(agent: Agent, covers: Sequence[str], reserve: Money | None) -> int:
-    name, value, _, *traits = agent
-    return _fingerprint((name, value, covers, *traits, reserve))
+    fields: list[Any] = [*agent, reserve]
+    fields[_COVERS] = covers
+    return crc32(to_json(fields))
 
 
 def _key(event: Setup) -> int:
@@ -95,13 +100,8 @@ def _setup_fingerprint(event: Setup) -> int:
     # Defaults are left out so that a field added by a later release changes no fingerprint, and
     # amounts become floats so that "10" and "10.00" agree.
     fields = event.model_dump(exclude_defaults=True, exclude={"version"})
-    return _fingerprint(json.dumps(fields, sort_keys=True, default=_as_float))
+    return crc32(to_json(json.dumps(fields, sort_keys=True, default=_as_float)))
 
 
 def _as_float(value: Decimal | datetime) -> float:
     return value.timestamp() if isinstance(value, datetime) else float(value)
-
-
-def _fingerprint(content: Any) -> int:
-    """32 bits are enough: a collision only drops a conflicting repeat without reporting it."""
-    return crc32(to_json(content))

@@ -155,9 +155,10 @@ class Auction:
         if self._terms.seconds is not None and self.times:
             entry.seconds = (self.times.now - self.times.start).total_seconds()
             self.tally.late += self.past_deadline
-        self._unsaved[entry.position] = entry
         self._waiting.append(entry)
         self._advance(now)
+        if self._waiting:
+            self._unsaved[entry.position] = entry
 
     def answer(self, agent: str, answer: Answer, now: datetime) -> None:
         """Settle the open offer to `agent`."""
@@ -166,7 +167,7 @@ class Auction:
         self.tally.expired += answer == "expired"
         if self._terms.instant:
             self._decide(entry)
-            self._unsaved[entry.position] = entry  # With its outcome, which ends an earlier save's.
+        self._unsaved[entry.position] = entry  # With its outcome, which ends an earlier save's.
         self._advance(now)
 
     def finish(self) -> Result:
@@ -263,10 +264,13 @@ class Auction:
                 entry.reason, entry.outcome = quote
             else:
                 self._offer(entry, quote, now)
-            self._unsaved[entry.position] = entry
             waiting.popleft()
-            if entry.outcome or not self._terms.instant:
-                quoted.append(entry)
+            if entry.outcome and not quoted:
+                self._decide(entry)
+            else:
+                self._unsaved[entry.position] = entry
+                if not self._terms.instant:
+                    quoted.append(entry)
 
     def _quote(self, entry: Entry) -> Quote | Pass:
         """Ask the mechanism, and hold its reply to the rules that bind every mechanism."""
@@ -338,7 +342,6 @@ class Auction:
     def _record(self, entry: Entry, answer: Answer) -> None:
         assert entry.quote is not None
         entry.outcome = answer
-        self._unsaved[entry.position] = entry
         if answer != "hired":
             self.ledger.release(entry.quote.price)
             self.tracks.unstake(entry.position)

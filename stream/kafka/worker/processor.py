@@ -72,7 +72,7 @@ class Processor:
         self._timers = ExpiryTimers(self.auctions, datetime.now(UTC))
         self._wake = asyncio.Event()
         self._failure: Exception | None = None
-        self._known_end, self._catching_up = 0, False
+        self._known_end, self._catching_up, self._fetch_was_large = 0, False, False
         self._events = 0
         self._keys: set[bytes | None] = set()
         self._first_applied: datetime | None = None
@@ -86,7 +86,8 @@ class Processor:
         """
         self.note_end(records[-1].offset + 1)
         self._wake.set()
-        if self._catching_up or sum(len(record.value or b"") for record in records) > _LARGE:
+        self._fetch_was_large = sum(len(record.value or b"") for record in records) > _LARGE
+        if self._catching_up or self._fetch_was_large:
             return
         try:
             for record in records:
@@ -102,7 +103,8 @@ class Processor:
         loop = asyncio.get_running_loop()
         while True:
             self._wake.clear()
-            if (fetched_end := cursor.end()) > self.auctions.offset + _BACKLOG_RECORDS:
+            backlog = (fetched_end := cursor.end()) - max(self.auctions.offset, self._known_end)
+            if backlog > (0 if self._fetch_was_large else _BACKLOG_RECORDS):
                 self.note_end(fetched_end)
                 await cursor.skip_to(fetched_end)
             await self.catch_up()
