@@ -36,22 +36,11 @@ from producers.generate import generate
 from producers.replay import replay
 from stream.kafka.local.broker import local_broker
 from stream.kafka.topics import partition_of
-from tests.faults.auctions import until
-from tests.faults.deployment import ROOT, unpack_release
 
 Figures = dict[str, float]
 RATE = "arrivals/s"
-_SIMULATE = """
-import sys, time
-from producers.generate import generate
-from stream.simulation import simulate
-
-generated = generate("additive", 1_000_000)
-opening = generated.market.opening(generated.budget, mechanism=sys.argv[1], seed=1)
-began = time.perf_counter()
-simulate(generated.market, opening)
-print(time.perf_counter() - began)
-"""
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "30ef175"
 
 
 class Bench:
@@ -147,11 +136,17 @@ class Bench:
     async def steady(self) -> None:
         """One event a record, arriving steadily: the highest rate with p99 under 100 ms"""
         # At its usual interval of half a second, no record of Quix's is committed within 100 ms.
-        quix = peer("quix", "0.02", python=self.peer_python)
         await self._race(
             {
                 "descent": partial(highest_steady_rate, self.broker, WORKER),
-                "Quix, committing every 20 ms": partial(highest_steady_rate, self.broker, quix),
+                **{
+                    f"Quix, committing every {ms} ms": partial(
+                        highest_steady_rate,
+                        self.broker,
+                        peer("quix", str(ms / 1000), python=self.peer_python),
+                    )
+                    for ms in (20, 40)
+                },
             }
         )
 
@@ -186,7 +181,7 @@ class Bench:
                 for workers in (2, 3):
                     restored, ready = map(run.times_logged, ("partition restored", "worker ready"))
                     run.start_another()
-                    await until(lambda n=ready + workers: run.times_logged("worker ready") >= n)
+                    await run.until_logged("worker ready", ready + workers)
                     unit = f"restored, where {8 // workers} must move"
                     figures[unit] = run.times_logged("partition restored") - restored
             return figures
@@ -196,15 +191,14 @@ class Bench:
     async def simulate(self) -> None:
         """In process: 1,000,000 additive agents in random order"""
 
-        async def timed(mechanism: str, tree: Path) -> Figures:
-            printed = check_output(
-                [sys.executable, "-P", "-c", _SIMULATE, mechanism],
-                env=os.environ | {"PYTHONPATH": str(tree)},
-            )
-            return {"s": float(printed)}
+        async def timed(mechanism: str, tree: Path | str) -> Figures:
+            command = [sys.executable, "-P", ROOT / "benchmarks/simulation.py", mechanism]
+            variables = os.environ | {"PYTHONPATH": str(tree)}
+            return {"s": float(await asyncio.to_thread(check_output, command, env=variables))}
 
-        with TemporaryDirectory() as scratch:
-            release = unpack_release(Path(scratch, "release"))
+        with TemporaryDirectory() as release:
+            archive = check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
+            check_output(["tar", "-x", "-C", release], input=archive)
             await self._race(
                 {
                     "red": partial(timed, "red", ROOT),

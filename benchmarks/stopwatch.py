@@ -78,6 +78,10 @@ class Running:
     def times_logged(self, message: str) -> int:
         return sum(log.read_text().count(message) for log in self.logs)
 
+    async def until_logged(self, message: str, times: int) -> None:
+        while self.times_logged(message) < times:  # noqa: ASYNC110 - a file gives no signal
+            await asyncio.sleep(0.1)
+
 
 def peak_megabytes(pid: int) -> float:
     """The most memory that a process has held so far, or 0 once it has ended."""

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import signal
+import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -100,6 +101,8 @@ def worker(
     # Events make many short-lived objects and no cycles, so frequent collections find nothing.
     gc.freeze()
     gc.set_threshold(100_000, 10, 20)
+    # Faust fetches on a thread. A busy loop that drops the GIL more often than this starves it.
+    sys.setswitchinterval(0.0002)
     run_on_kafka(_serve(Worker(settings, stall_seconds, republish), settings, service))
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 from aiokafka import TopicPartition
 
 from stream.kafka.clients.connection import RETRY_SECONDS, root_cause
+from stream.kafka.clients.turns import give_way
 from stream.kafka.clients.workarounds.for_aiokafka import Producer
 from stream.kafka.settings import KafkaSettings, Role, Topic
 from stream.kafka.topic_rules import BATCH_BYTES
@@ -88,7 +89,7 @@ class Committer:
         batch = self._producer.create_batch()
         for count, (key, value) in enumerate(records, 1):
             if count % _RECORDS_PER_BREAK == 0:
-                await asyncio.sleep(0)  # Encoding takes a while, and other partitions are waiting.
+                await give_way()  # Encoding takes a while.
             if batch.append(timestamp=stamp, key=key, value=value) is None:
                 await self._deliver(topic, batch)
                 batch = self._producer.create_batch()

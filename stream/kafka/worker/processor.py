@@ -24,6 +24,7 @@ from stream.events import Offer, Output, Result
 from stream.events.codec import OUTPUT_ENCODERS, encode
 from stream.kafka.clients.commit import Committer, KeyValue
 from stream.kafka.clients.reader import PartitionReader, append_time
+from stream.kafka.clients.turns import give_way
 from stream.kafka.clients.workarounds.for_faust import Cursor
 from stream.kafka.service import metrics
 from stream.kafka.settings import Topic
@@ -171,7 +172,7 @@ class Processor:
                     self._events += events
                     if (since_a_break := since_a_break + events) >= _EVENTS_PER_BREAK:
                         since_a_break = 0
-                        await asyncio.sleep(0)  # So that other partitions get their turn.
+                        await give_way()
                 if self._events >= EVENTS_PER_COMMIT:
                     await self.commit()
         auctions.offset, self._catching_up = end, False
