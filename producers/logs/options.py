@@ -6,6 +6,13 @@ from pathlib import Path
 from stream import limits
 from stream.errors import InputError
 
+_CHARACTERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SYNONYMS = {
+    "delimiter": _CHARACTERS,
+    "list_separator": _CHARACTERS,
+    "decimal": {".": "point", "dot": "point", ",": "comma"},
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
@@ -59,6 +66,9 @@ class LogOptions:
     """Whether `01/02/2026` has its day first (`dmy`) or its month (`mdy`)."""
 
     def __post_init__(self) -> None:
+        for name, synonyms in _SYNONYMS.items():
+            if (given := getattr(self, name)) in synonyms:
+                object.__setattr__(self, name, synonyms[given])
         if self.radius is not None and not 0 < self.radius <= limits.VALUE:
             raise InputError(f"--radius must be above 0 and at most {limits.VALUE:g}")
         if self.cost_seed < 0:

@@ -9,7 +9,7 @@ import re
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from producers.logs import LogOptions, read_log
 from producers.wire import arrival_line
@@ -29,8 +29,11 @@ class Sellers(NamedTuple):
 
 
 async def read_upload(
-    filename: str, content: bytes, opening: Open, agent_column: str | None
+    filename: str, content: bytes, opening: Open, flags: dict[str, Any]
 ) -> Sellers:
+    """`flags` are fields of `LogOptions`, and must name no other file."""
+    radius = opening.radius if opening.valuation == "facility" else None
+    options = LogOptions(valuation=opening.valuation, radius=radius, priced=False, **flags)
     name = re.sub(r"[^A-Za-z0-9._-]", "_", filename)[-100:].lstrip(".-") or "log"
     async with _ONE_AT_A_TIME:
         with TemporaryDirectory(prefix="descent-") as folder, process_pool(_read, 1) as submit:
@@ -38,27 +41,20 @@ async def read_upload(
             try:
                 async with asyncio.timeout(limits.UPLOAD_SECONDS):
                     sellers: Sellers = await asyncio.wrap_future(
-                        submit((path, opening, agent_column))
+                        submit((path, opening.auction, options))
                     )
             except (TimeoutError, ChildProcessError):
                 raise InputError(f"{name} is too large to read; upload it in parts") from None
     return sellers
 
 
-def _read(task: tuple[Path, Open, str | None], report: object) -> Sellers:
-    path, opening, agent_column = task
-    radius = opening.radius if opening.valuation == "facility" else None
-    options = LogOptions(
-        valuation=opening.valuation,
-        radius=radius,
-        agent_column=agent_column,
-        priced=False,
-    )
+def _read(task: tuple[Path, str, LogOptions], report: object) -> Sellers:
+    path, auction, options = task
     with chdir(path.parent):  # So that a message names the file, and not its folder.
         log = read_log(Path(path.name), options)
     agents = log.market.agents
     if len(agents) > limits.UPLOAD_SELLERS:
         raise InputError(f"{path.name} is over the limit of {limits.UPLOAD_SELLERS:,} sellers")
     with explained():
-        arrivals = [Arrival.model_validate_json(arrival_line(opening.auction, a)) for a in agents]
+        arrivals = [Arrival.model_validate_json(arrival_line(auction, a)) for a in agents]
     return Sellers(arrivals, log.notes, log.warnings)

@@ -86,10 +86,14 @@ def test_a_buyer_starts_a_campaign_and_sees_a_seller_accept(gateway, new_page):
     buyer.keyboard.type("100\n")
     expect(buyer.get_by_role("heading", level=1)).to_have_text(f"{name} open")
 
-    log = f"agent,value\n{agent},5\nbob,1\n".encode()
+    log = f"Full name,Points won\n{agent},5\nbob,1\n".encode()
     buyer.get_by_label("Invite from a log").set_input_files(
         {"name": "sellers.csv", "mimeType": "text/csv", "buffer": log}
     )
+    buyer.get_by_role("button", name="Invite sellers").click()
+    expect(buyer.locator("#upload output")).to_contain_text("name it under Agent column")
+    buyer.get_by_label("Agent column").fill("full name")
+    buyer.get_by_label("Reading options").fill('--value-column "Points won" --skip-bad-rows')
     buyer.get_by_role("button", name="Invite sellers").click()
     expect(buyer.get_by_text("Invited 2 sellers.")).to_be_visible()
     links = {row["agent"]: row["url"] for row in download(buyer, "Download links")}

@@ -183,6 +183,18 @@ def test_an_uploaded_log_invites_its_agents(gateway, filename, content):
     ]
 
 
+def test_an_upload_takes_the_flags_that_its_errors_ask_for_but_none_that_names_a_file(gateway):
+    auction, content = gateway.open(), b"mail;points\nann;1.200\nbob;lots\n"
+    flags = {"agent_column": "mail", "value_column": "points", "skip_bad_rows": True}
+    flags["delimiter"] = "semicolon"
+    assert "--decimal" in ok(upload(gateway, auction, content, **flags), 422)["detail"]
+    assert ok(upload(gateway, auction, content, **flags, decimal="point"), 201)["invited"] == 1
+    assert gateway.arrive(gateway.invite(auction, "ann", value=1.2))["price"] == "2.400000"
+    for wrong in ({"weights": "weights.csv"}, {"encoding": "\0"}, {"encoding": "idna"}):
+        refused = upload(gateway, auction, b"agent\n\xe9\n", **wrong)
+        assert next(iter(wrong)) in ok(refused, 422)["detail"]
+
+
 def test_a_bad_upload_names_its_line_and_invites_nobody(gateway):
     auction = gateway.open()
     detail = ok(upload(gateway, auction, b"agent,value\nann,3\nbob,lots\n"), 422)["detail"]

@@ -100,8 +100,8 @@ def _evident(source: Source) -> str | None:
 
 def _check_known(encoding: str) -> None:
     try:
-        io.TextIOWrapper(io.BytesIO(), encoding)
-    except LookupError:
+        b"\n".decode(encoding, "replace")
+    except (LookupError, ValueError):
         raise InputError(f"--encoding: {encoding!r} is not a known text encoding") from None
 
 

@@ -19,9 +19,6 @@ _edges = partial(flag, panel="Edge lists")
 _column = partial(flag, "NAME", panel="Columns, when their names are not the usual ones")
 _form = partial(flag, panel="File form, when the file does not settle it")
 
-_CHARACTERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_MARKS = {".": "point", "dot": "point", ",": "comma"}
-
 
 @dataclass(frozen=True)
 class LogFlags:
@@ -137,9 +134,6 @@ class LogFlags:
         """
         given: dict[str, Any] = vars(self) | {"times": times, "priced": True}
         options = {field.name: given[field.name] for field in fields(LogOptions)}
-        for name in ("delimiter", "list_separator"):
-            options[name] = _CHARACTERS.get(options[name], options[name])
-        options["decimal"] = _MARKS.get(options["decimal"], options["decimal"])
         # A command that feeds standard input may be using the terminal.
         with nullcontext() if self.log == STANDARD_STREAM else terminal.progress("Reading"):
             log = read_log(self.log, LogOptions(**options))

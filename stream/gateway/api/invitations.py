@@ -13,7 +13,7 @@ from stream.gateway import limits
 from stream.gateway.api.access import AsBuyer, Gateway
 from stream.gateway.api.auctions import After, AuctionId, PageSize
 from stream.gateway.api.bodies import CSV, JsonRoute, csv_file, read_body, wants_csv
-from stream.gateway.api.models import Link, LinkPage, NewInvitation, Upload, as_event
+from stream.gateway.api.models import Link, LinkPage, NewInvitation, Reading, Upload, as_event
 from stream.gateway.credentials import digest
 from stream.gateway.records import Invitation
 from stream.gateway.uploads import read_upload
@@ -40,15 +40,12 @@ async def invite(
     openapi_extra={"requestBody": {"required": True, "content": _FILE}},
 )
 async def invite_from_log(
-    request: Request,
-    gateway: AsBuyer,
-    auction: AuctionId,
-    filename: Annotated[str, Query(max_length=255, description="Its suffix is read.")] = "log.csv",
-    agent_column: Annotated[str, Query(max_length=255, description="If not a usual name.")] = "",
+    request: Request, gateway: AsBuyer, auction: AuctionId, how: Annotated[Reading, Query()]
 ) -> Upload:
     """Invite every agent of the log that is the body. It needs no cost column, and none is kept."""
     content = await read_body(request, limits.UPLOAD_BYTES)
-    sellers = await read_upload(filename, content, _opening(gateway, auction), agent_column or None)
+    flags = {name: value for name, value in how.model_dump(exclude={"filename"}).items() if value}
+    sellers = await read_upload(how.filename, content, _opening(gateway, auction), flags)
     await _invite(gateway, auction, sellers.arrivals)
     return Upload(invited=len(sellers.arrivals), notes=sellers.notes, warnings=sellers.warnings)
 

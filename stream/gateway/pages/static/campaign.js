@@ -15,11 +15,28 @@ async function download(route, name) {
 onSubmit("links", () => download("invitations", "links"));
 onSubmit("hires", () => download("hires", "owed"));
 
+/** `--sheet "Q 4" --ignore-case` as `{ sheet: "Q 4", ignore_case: "true" }`. */
+function flagsIn(text) {
+  const [stray, ...flags] = text.split(/(?:^|\s)--(?=[a-z])/);
+  if (stray.trim()) throw new Error("flags: each begins with two dashes, as --sheet does");
+  const pairs = flags.map((flag) => flag.match(/^([\w-]+)[\s=]*(["']?)(.*?)\2\s*$/s));
+  return Object.fromEntries(
+    pairs.map(([, name, , value]) => [name.replaceAll("-", "_"), value || "true"]),
+  );
+}
+
 onSubmit("upload", async (form) => {
   const [body] = form.elements.log.files;
   const query = { filename: body.name, agent_column: form.elements.agent_column.value.trim() };
+  Object.assign(query, flagsIn(form.elements.flags.value));
   const route = `${path}/invitations/upload?${new URLSearchParams(query)}`;
-  const { invited, notes, warnings } = await (await asBuyer("POST", route, { body })).json();
+  const { invited, notes, warnings } = await asBuyer("POST", route, { body }).then(
+    (response) => response.json(),
+    (problem) => {
+      problem.message = problem.message.replace("with --agent-column", "under Agent column");
+      throw problem;
+    },
+  );
   form.reset();
   const count = `${invited.toLocaleString()} ${invited === 1 ? "seller" : "sellers"}`;
   return [`Invited ${count}.`, ...warnings, ...notes].join("\n");

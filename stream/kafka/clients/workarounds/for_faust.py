@@ -32,7 +32,7 @@ class ConsumerApp(faust.App):
     as long to pass a message on as an auction does to apply it. Make the app on the running loop.
     """
 
-    logger = logging.getLogger("faust.app")
+    logger = logging.getLogger("faust.app")  # Or Faust's messages would count as this module's.
     member: Consumer | None = None
 
     def __init__(
@@ -81,6 +81,8 @@ class ConsumerApp(faust.App):
         app = self
 
         class Thread(driver.AIOKafkaConsumerThread):
+            logger = driver.AIOKafkaConsumerThread.logger
+
             async def on_start(self) -> None:
                 await retry(super().on_start)
                 app.member = self._consumer
@@ -89,6 +91,7 @@ class ConsumerApp(faust.App):
                 return app._new_member()
 
         class Driver(driver.Consumer):
+            logger = driver.Consumer.logger
             _next_fetch = 0.0
 
             def _new_consumer_thread(self) -> Thread:
