@@ -2,8 +2,8 @@
 
     python -m benchmarks.campaigns [PART ...] [--data DATA_DIR]
 
-The parts are instant, deadline, outage and logs. The last reads public logs in DATA_DIR, and is
-left out without it. The constants for campaigns were tuned on other markets, seeds and traffic.
+The parts are instant, deadline, mailing, outage and logs. The last reads public logs in DATA_DIR,
+and is left out without it. The constants were tuned on other markets, seeds and traffic.
 """
 
 from collections.abc import Iterator
@@ -48,6 +48,7 @@ TRAFFIC: dict[str, Numbers] = {
     "Quiet start": np.where(HOURS > 42, 1.0, 0.0),
 }
 """Relative arrivals in each hour of a week."""
+MAILING: Numbers = np.exp(-HOURS / 2)
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,27 @@ def deadline_shares(kind: str, agents: int, runs: int) -> Numbers:
     return shares / len(COSTS)
 
 
+def mailing() -> None:
+    print("\nShare of paced with n known, when 150 agents come within hours: mean (least)")
+    plans: dict[str, dict[str, Any]] = {
+        "Nothing": {},
+        "`agents`": {"agents": 150},
+        "`agents`, and a deadline of a day": {"agents": 150, "deadline": EPOCH + WEEK / 7},
+    }
+    table("Told", "Share")
+    for told, plan in plans.items():
+        row(told, mean_and_least([mailing_share(kind, plan) for kind in SUBMODULAR]))
+
+
+def mailing_share(kind: str, plan: dict[str, Any]) -> float:
+    terms = {"start": EPOCH, "deadline": EPOCH + WEEK} | plan
+    return fmean(
+        value(over_a_week(made.market, MAILING, seed), made.budget, 3, seed=seed, **terms)
+        / value(made.market, made.budget, 3, seed=seed)
+        for seed, made in markets(kind, 150, BUDGET_SHARES[0])
+    )
+
+
 def outage() -> None:
     print("\nInstant pricing when the first of 1,000 agents expire: share of the others alone")
     table("Expire", *SUBMODULAR, "All")
@@ -183,4 +205,4 @@ def logs(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts("Measure what paced buys in campaigns.", (instant, deadline, outage), logs)
+    run_parts("Measure what paced buys in campaigns.", (instant, deadline, mailing, outage), logs)

@@ -187,7 +187,8 @@ class Auction:
 
         tally, note = self.tally, None
         try:
-            note = None if self.failure else write_note(tally, self._terms, self.mechanism)
+            if not self.failure:
+                note = write_note(tally, self._terms, self.mechanism, self.ledger.paid)
         except Exception as error:
             self.fail(error)
         result = Result(

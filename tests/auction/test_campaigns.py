@@ -224,6 +224,14 @@ def test_an_audit_takes_no_other_reject_on_trust():
     assert driver.send(event("amend", number=1, budget=99)) == []
 
 
+def test_a_result_tells_that_nobody_came_or_that_the_money_waited_for_more():
+    assert opened(deadline=at(0.5)).send(arrival("late"))[0].note == "No agent came in time."
+    driver = opened(deadline=at(10**6), budget=1000, mechanism="paced", rate=None, seed=1)
+    for number in range(20):  # A second apart, so it expects a million, and 100 is far too dear.
+        driver.send(arrival(f"w{number}", reserve=100))
+    assert "kept for agents who did not come" in driver.send(event("close"))[-1].note
+
+
 def test_a_result_tells_of_many_expiries_and_of_a_price_far_past_the_typical():
     driver = opened(agents=31, budget=2000, pricing="instant")
     driver.send(

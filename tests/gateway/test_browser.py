@@ -74,6 +74,7 @@ def test_a_buyer_starts_a_campaign_and_sees_a_seller_accept(gateway, new_page):
         "auction": name,
         "description": wanted,
         "budget": "0",
+        "agents": "2",
         "currency": "EUR",
         "rate": "2.5",
     }
