@@ -20,6 +20,8 @@ from subprocess import check_output
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import psutil
+
 from benchmarks.latency import highest_steady_rate, run_command, time_command, time_offers
 from benchmarks.stopwatch import (
     WORKER,
@@ -269,7 +271,10 @@ def main() -> None:
         bench = Bench(kafka.address, options.runs, options.peer_python)
         for part in (getattr(bench, name) for name in options.parts or PARTS):
             print(part.__doc__, flush=True)
+            psutil.cpu_times_percent()
             asyncio.run(part())
+            if (stolen := psutil.cpu_times_percent().steal) >= 1:
+                print(f"  Other virtual machines took {stolen:.0f}% of the cores' time meanwhile")
             gc.collect()
 
 
