@@ -24,7 +24,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize(
+    "command", [pytest.param(c, marks=[pytest.mark.long] * ("replay" in c)) for c in COMMANDS]
+)
 def test_a_readme_command_prints_a_result(command, folder, request):
     if "replay" in command:
         request.getfixturevalue("local_kafka")

@@ -197,6 +197,7 @@ async def test_an_auction_runs_and_its_seller_can_read_only_offers(sign_in, tmp_
     assert refused.error().code() == KafkaError.GROUP_AUTHORIZATION_FAILED
 
 
+@pytest.mark.long
 async def test_a_buyer_finds_its_auction_after_retention_without_the_checkpoints(sign_in, tmp_path):
     buyer, terms = sign_in("buyer"), {"mechanism": "fixed-rate", "rate": 2}
     with Service("worker", sign_in("worker"), tmp_path) as worker:

@@ -29,6 +29,7 @@ async def test_a_running_worker_stops_when_the_partition_count_changes(settings,
     assert "partition count changed" in worker.last_words()
 
 
+@pytest.mark.long
 async def test_a_running_worker_stops_when_its_input_is_deleted_and_made_again(settings, start):
     worker = start("worker", settings)
     worker.wait_for("worker ready")
