@@ -1,7 +1,4 @@
-"""Tells a retry, which changes nothing, from a conflicting repeat, which is rejected.
-
-A fingerprint of 32 bits is enough: a collision only drops a conflicting repeat with no reject.
-"""
+"""Tells a retry, which changes nothing, from a conflicting repeat, which is rejected."""
 
 import json
 from collections.abc import Sequence
@@ -87,7 +84,7 @@ class SeenAgents:
 def _arrival_fingerprint(agent: Agent, covers: Sequence[str], reserve: Money | None) -> int:
     fields: list[Any] = [*agent, reserve]
     fields[_COVERS] = covers
-    return crc32(to_json(fields))
+    return _fingerprint(fields)
 
 
 def _key(event: Setup) -> int:
@@ -100,8 +97,13 @@ def _setup_fingerprint(event: Setup) -> int:
     # Defaults are left out so that a field added by a later release changes no fingerprint, and
     # amounts become floats so that "10" and "10.00" agree.
     fields = event.model_dump(exclude_defaults=True, exclude={"version"})
-    return crc32(to_json(json.dumps(fields, sort_keys=True, default=_as_float)))
+    return _fingerprint(json.dumps(fields, sort_keys=True, default=_as_float))
 
 
 def _as_float(value: Decimal | datetime) -> float:
     return value.timestamp() if isinstance(value, datetime) else float(value)
+
+
+def _fingerprint(content: Any) -> int:
+    """32 bits are enough: a collision only drops a conflicting repeat without reporting it."""
+    return crc32(to_json(content))

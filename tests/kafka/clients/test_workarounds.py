@@ -42,6 +42,12 @@ async def place(settings):
     return TopicPartition(settings.topic("input"), 0)
 
 
+def transactional_producer(settings, ours):
+    if ours:
+        return Producer(settings, transactional_id=settings.prefix)
+    return AIOKafkaProducer(**settings.client_options(), transactional_id=settings.prefix)
+
+
 class NotUtf8(str):
     def encode(self, *_):
         return b"\xff"
@@ -87,9 +93,7 @@ async def test_aiokafka_repeats_an_unanswered_end_txn(settings, place, monkeypat
         return answer
 
     monkeypatch.setattr(AIOKafkaClient, "send", lose_the_first_answer)
-    options = {"transactional_id": settings.prefix}
-    theirs = options | settings.client_options()
-    async with Producer(settings, **options) if ours else AIOKafkaProducer(**theirs) as producer:
+    async with transactional_producer(settings, ours) as producer:
         await producer.begin_transaction()
         await producer.send_and_wait(place.topic, b"value")
         with suppress(KafkaError):
@@ -118,9 +122,7 @@ async def test_aiokafka_waits_out_its_backoff_behind_the_last_markers(
     waits = []
     monkeypatch.setattr("aiokafka.producer.sender.BACKOFF_OVERRIDE", Backoff(1))
     monkeypatch.setattr(AIOKafkaClient, "send", refuse_the_first)
-    options = {"transactional_id": settings.prefix}
-    theirs = options | settings.client_options()
-    async with Producer(settings, **options) if ours else AIOKafkaProducer(**theirs) as producer:
+    async with transactional_producer(settings, ours) as producer:
         await producer.begin_transaction()
         await producer.send_and_wait(place.topic, b"value")
         await producer.commit_transaction()
